@@ -1,0 +1,1 @@
+"""The mathematics: rules, reservoirs, configuration and kernels. No I/O."""

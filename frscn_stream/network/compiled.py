@@ -1,0 +1,41 @@
+"""How every kernel is compiled.
+
+No kernel uses `fastmath`. NaN checks therefore work, and sums keep their order, so that a sensor
+which moves to another machine continues with the same bits.
+"""
+
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+
+def compiled(function: Kernel) -> Kernel:
+    """Compile on first use and keep the result on disk."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    try:
+        # Numba caches beside the source or, where that is read-only, under the user's home.
+        return cast(Kernel, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        folder = _private_temporary_folder()
+        if folder:
+            vars(numba.config)["CACHE_DIR"] = str(folder)
+        return cast(Kernel, numba.njit(cache=folder is not None, **options)(function))
+
+
+def _private_temporary_folder() -> Path | None:
+    """A cache for accounts with no home. It holds machine code, so nobody else may own it."""
+    try:
+        folder = Path(tempfile.gettempdir(), f"frscn-stream-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()
+    except (OSError, AttributeError):
+        return None
+    private = stat.S_ISDIR(found.st_mode) and not found.st_mode & 0o077
+    return folder if private and found.st_uid == os.getuid() else None

@@ -1,0 +1,266 @@
+"""`FRSCN`: Algorithm 1 from end to end, with a frozen readout."""
+
+import dataclasses
+import itertools
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+from frscn_stream.errors import InputError
+from frscn_stream.network.arrays import Indices, Matrix, Vector
+from frscn_stream.network.configuration import Configurator, growth_sample
+from frscn_stream.network.least_squares import Moments
+from frscn_stream.network.network import Network
+from frscn_stream.network.options import Options
+from frscn_stream.network.reservoir import Reservoir, grow_each
+from frscn_stream.network.rules import prior_rules
+from frscn_stream.network.scaling import Scaling, hold_last, without_spikes
+from frscn_stream.network.tables import as_columns
+from frscn_stream.network.threads import serial_blas
+
+MIN_LABELS = 5
+
+_RIDGES = (1e-9, 1e-7, 1e-5, 1e-3, 1e-1)
+_SHRINKAGES = (1e-10, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1.0)
+_HELD_OUT = 0.2
+
+_AS_PRINTED: dict[str, Any] = {
+    "lags": (),
+    "ridge": 1e-10,
+    "shrinkage": 1e-10,
+    "scales": (0.1, 0.5, 1.0, 5.0, 10.0, 50.0, 100.0),
+    "contractions": (0.9, 0.99, 0.999, 0.9999),
+    "ranking": "printed",
+    "readout": "per_rule",
+}
+_FAMILY: dict[str, dict[str, Any]] = {
+    "F-RSCN": {},
+    "RSCN": {"n_rules": 1},
+    "F-SCN": {"recurrent": False},
+    "SCN": {"recurrent": False, "n_rules": 1},
+    "F-ESN": {"supervised": False},
+    "ESN": {"supervised": False, "n_rules": 1},
+    "TSK": {"max_nodes": 0},
+}
+
+
+class Fitted(msgspec.Struct):
+    """What `fit` found. Weights and errors are in scaled units, with one row for each output."""
+
+    input_names: list[Any]
+    output_names: list[Any]
+    flat: bool
+    network: Network
+    target: Scaling
+    weights: Matrix
+    penalty: Vector
+    moments: list[Moments]
+    held_out_error: Vector  # the mean absolute error on the last training rows
+
+
+@dataclasses.dataclass(kw_only=True, eq=False)
+class FRSCN(Options):
+    """A fuzzy recurrent stochastic configuration network (Wang and Dang, arXiv 2407.11038).
+
+    Parameters
+    ----------
+    n_rules
+        Q, the number of fuzzy rules. Each has its own sub-reservoir.
+    max_nodes
+        N_max, the most nodes in a sub-reservoir.
+    washout
+        Rows at the start that only settle the state. By default a tenth, and at most 100.
+    seed
+        Equal seeds and data give equal networks, on any number of threads.
+    lags
+        Lags of the inputs that make a linear part shared by all rules. `()` leaves it out.
+    ridge, shrinkage
+        The penalty per label on the linear part's and on the rules' weights. By default both
+        are chosen on the last fifth of the training rows.
+    activation
+        `"tanh"` or `"sigmoid"`.
+    scales
+        The λ sequence: ranges from which a candidate's weights are drawn.
+    contractions
+        The r sequence of the supervisory inequality.
+    candidates
+        G_max, the number of candidates drawn at a time.
+    tolerance
+        ε. A sub-reservoir stops growing when its scaled residual's norm is this small.
+    sparsity
+        The share of possible links from older nodes that exist.
+    initial_nodes
+        Nodes drawn before supervision starts.
+    spectral_radius
+        α, a bound on each row's absolute sum in W_r, and so on its spectral radius.
+    overlap
+        A rule's width, in spreads of its cluster.
+    rules
+        Known operating modes in place of clustering: for each, `{input: (centre, width)}` in
+        the input's own units. An input that a rule leaves out may have any value.
+    ranking
+        How admissible candidates compete: by the true fall in the residual (`"orthogonal"`) or
+        by ξ (`"printed"`).
+    readout
+        Solve all rules' weights at once (`"joint"`) or each on its own (`"per_rule"`).
+    recurrent, supervised
+        Without feedback this is an F-SCN, and without supervision an F-ESN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> U = np.random.default_rng(0).uniform(-1, 1, (600, 1))
+    >>> T = U[:, 0] * np.roll(U[:, 0], 1)
+    >>> network = FRSCN(n_rules=2, max_nodes=20).fit(U[:500], T[:500])
+    >>> bool(np.abs(network.predict(U) - T)[500:].max() < 0.05)
+    True
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._fitted: Fitted | None = None
+        self._reservoirs: list[Reservoir] = []
+
+    @classmethod
+    def variant(cls, name: str, *, printed: bool = False, **options: Any) -> Self:
+        """One of the paper's models: F-RSCN, RSCN, F-SCN, SCN, F-ESN, ESN or TSK.
+
+        `printed` replaces our defaults with Algorithm 1 as the paper prints it.
+        """
+        if name not in _FAMILY:
+            raise InputError(f'there is no model "{name}"; choose from {", ".join(_FAMILY)}')
+        return cls(**(_AS_PRINTED if printed else {}) | options | _FAMILY[name])
+
+    def fit(self, U: Any, T: Any) -> Self:
+        """Configure on consecutive rows of inputs `U` and targets `T`. NaN in `T` is no label."""
+        given, wanted = as_columns(U, "U"), as_columns(T, "T")
+        if len(given.values) != len(wanted.values):
+            raise InputError(f"U has {len(given.values)} rows and T has {len(wanted.values)}")
+        inputs, targets = without_spikes(given.values), without_spikes(wanted.values)
+        scaling = Scaling.of(targets).without_constants()
+        targets = (targets - scaling.mean) / scaling.unit
+        rows = self._labelled_rows(targets)
+        early = rows[: int((1 - _HELD_OUT) * len(rows))]
+        # Rows that choose the penalties must be new to the nodes, or they choose too little.
+        choosing = self.ridge is None or self.shrinkage is None
+        with serial_blas():
+            network = self._configure(inputs, given.names, targets, early if choosing else rows)
+            before, after = (
+                _moments(network, inputs, targets, part) for part in (early, rows[len(early) :])
+            )
+            penalty, error = self._choose_penalty(
+                network, before, after, targets[rows[len(early) :]]
+            )
+            moments = [first + last for first, last in zip(before, after)]
+            if self.readout == "joint":
+                weights = np.array([each.solve(penalty) for each in moments])
+            else:
+                weights = _per_rule_weights(network, inputs, targets, rows, moments, penalty)
+        self._fitted = Fitted(
+            given.names,
+            wanted.names,
+            wanted.flat,
+            network,
+            scaling,
+            weights,
+            penalty,
+            moments,
+            error,
+        )
+        return self
+
+    def predict(self, U: Any) -> Matrix:
+        """Frozen weights, from a zero state: (rows,) if `T` was flat, else (rows, outputs)."""
+        fitted = self._require_fitted()
+        inputs = as_columns(U, "U", fitted.input_names).values
+        scaled = np.empty((len(inputs), len(fitted.weights)))
+        for chunk in fitted.network.run(inputs):
+            scaled[chunk.rows] = np.einsum("nd,ld->nl", chunk.features, fitted.weights)
+        predictions = scaled * fitted.target.unit + fitted.target.mean
+        return predictions[:, 0] if fitted.flat else predictions
+
+    def fire_strengths(self, U: Any) -> Matrix:
+        """How much each rule applies to each row: (rows, rules), summing to 1."""
+        fitted = self._require_fitted()
+        chunks = fitted.network.run(as_columns(U, "U", fitted.input_names).values)
+        return np.vstack([np.empty((0, fitted.network.n_rules)), *(chunk.fire for chunk in chunks)])
+
+    def _require_fitted(self) -> Fitted:
+        if self._fitted is None:
+            raise InputError("this FRSCN is not fitted yet; call fit(U, T) first")
+        return self._fitted
+
+    def _labelled_rows(self, targets: Matrix) -> Indices:
+        washout = min(100, len(targets) // 10) if self.washout is None else self.washout
+        labelled = ~np.isnan(targets)
+        labelled[:washout] = False
+        if (fewest := min(labelled.sum(axis=0), default=0)) < MIN_LABELS:
+            raise InputError(
+                f"T has {fewest} labels after a washout of {washout} rows, and {MIN_LABELS} are "
+                "needed; give more rows or a shorter washout"
+            )
+        return np.flatnonzero(labelled.any(axis=1))
+
+    def _configure(
+        self, inputs: Matrix, names: list[Any], targets: Matrix, rows: Indices
+    ) -> Network:
+        configurator = Configurator(inputs)
+        taps = [(k, lag, lag) for lag in self.lags for k in range(len(names))]
+        rules = configurator.rules(self, prior_rules(self.rules, names))
+        rows = rows[growth_sample(rows)]
+        linear = np.vstack([part for _, part in configurator.linear(taps).features(inputs, rows)])
+        problem = configurator.problem(rows, hold_last(targets[rows]), linear)
+        self._reservoirs = grow_each(problem, [self] * len(rules.centres))
+        return configurator.pack(taps, rules, self._reservoirs, self)
+
+    def _choose_penalty(
+        self, network: Network, before: list[Moments], after: list[Moments], held_out: Matrix
+    ) -> tuple[Vector, Vector]:
+        """The penalty under which `before` best predicts `after`, and the error that it leaves."""
+        energy = np.nansum(held_out**2, axis=0)
+
+        def squared_errors(penalty: Vector) -> Vector:
+            weights = [each.solve(penalty) for each in before]
+            fits = [w @ each.gram @ w - 2 * w @ each.cross for w, each in zip(weights, after)]
+            return np.asarray(np.maximum(energy + fits, 0) / [max(m.count, 1) for m in after])
+
+        ridges = _RIDGES if self.ridge is None else [self.ridge]
+        shrinkages = _SHRINKAGES if self.shrinkage is None else [self.shrinkage]
+        linear = np.arange(network.n_features) < network.n_linear
+        penalties = [np.where(linear, *pair) for pair in itertools.product(ridges, shrinkages)]
+        best = min(penalties, key=lambda penalty: squared_errors(penalty).sum())
+        return best, np.sqrt(2 / np.pi * squared_errors(best))
+
+
+def _moments(network: Network, inputs: Matrix, targets: Matrix, rows: Indices) -> list[Moments]:
+    moments = [Moments.empty(network.n_features) for _ in targets.T]
+    for part, features in network.features(inputs, rows):
+        for each, target in zip(moments, targets[rows[part]].T):
+            each.add(features, target)
+    return moments
+
+
+def _per_rule_weights(
+    network: Network,
+    inputs: Matrix,
+    targets: Matrix,
+    rows: Indices,
+    moments: list[Moments],
+    penalty: Vector,
+) -> Matrix:
+    """Equation 24: each rule's readout fits, on its own, what the shared linear part leaves."""
+    weights = np.zeros((len(moments), network.n_features))
+    shared = np.arange(network.n_linear)
+    weights[:, shared] = [each.of(shared).solve(penalty[shared]) for each in moments]
+    residual = targets.copy()
+    for part, features in network.features(inputs, rows):
+        residual[rows[part]] -= features @ weights.T
+    # With every width infinite, each φ is 1/Q, so the features are each rule's (x, u) / Q.
+    evenly = Network(network.layers._replace(rules=0 * network.layers.rules), network.shares)
+    for output, each in enumerate(_moments(evenly, inputs, residual, rows)):
+        for rule in range(network.n_rules):
+            own = np.arange(network.n_features)[network.features_of(rule)]
+            solved = each.of(own).solve(penalty[own] / network.n_rules**2)
+            weights[output, own] = solved / network.n_rules
+    return weights

@@ -1,0 +1,169 @@
+"""The forward pass, compiled: one row of inputs and a state in, features and the next state out.
+
+The features of a row are the paper's G(n), after a linear part that all rules share:
+
+    [ 1 | taps | φ₁·(x¹, u) | φ₂·(x², u) | ... ]
+
+Kernels that call each other stay in this file, because Numba's cache only notices a change to the
+file of the function that it compiled.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from frscn_stream.network.arrays import Indices, Matrix, Vector
+from frscn_stream.network.compiled import compiled
+from frscn_stream.network.scaling import SPIKE
+
+FAMILIAR, UNFAMILIAR, SPIKED = range(3)
+"""How a row's strangest input compares with the training data."""
+
+
+class Layers(NamedTuple):
+    """Everything up to the readout, packed into few arrays because each adds to a call's cost.
+
+    The nodes of all sub-reservoirs lie side by side, those of rule i at `bounds[i]:bounds[i + 1]`.
+    """
+
+    inputs: Matrix  # (5, inputs): mean, gain, the familiar range's two ends, dead time in rows
+    rules: Matrix  # (2, rules, inputs): centres and 1 / widths
+    nodes: Matrix  # (inputs + 2, nodes): input weights, then bias, then the diagonal of W_r
+    links: Matrix  # (links, 3): to, from and weight of each entry below the diagonal of W_r
+    taps: Indices  # (taps, 3): input, and the first and last lag to average it over
+    bounds: Indices
+    sigmoid: bool
+
+
+@compiled
+def activate(drive: float, sigmoid: bool) -> float:
+    """tanh or the sigmoid, to 1e-14. Unlike libm's, a loop over this one vectorises."""
+    x = min(max(0.5 * drive if sigmoid else drive, -20.0), 20.0) / 16
+    square = x * x
+    # The [7/6] Padé approximant of tanh(x), then tanh(2x) = 2t / (1 + t²) four times over.
+    above = x * (135135.0 + square * (17325.0 + square * (378.0 + square)))
+    below = 135135.0 + square * (62370.0 + square * (3150.0 + square * 28.0))
+    for _ in range(4):
+        above, below = 2 * above * below, above * above + below * below
+    return 0.5 + 0.5 * (above / below) if sigmoid else above / below
+
+
+@compiled
+def run_candidates(drive: Matrix, self_weights: Vector, sigmoid: bool) -> None:
+    """Turn the drive of candidate nodes, (rows, candidates), into their states, in place."""
+    state = np.zeros(drive.shape[1])
+    for n in range(len(drive)):
+        row = drive[n]
+        for c in range(len(state)):
+            state[c] = activate(row[c] + self_weights[c] * state[c], sigmoid)
+            row[c] = state[c]
+
+
+@compiled
+def step(
+    layers: Layers, state: Vector, inputs: Vector, after: Vector, features: Vector, fire: Vector
+) -> int:
+    """Advance by one row, writing `after`, `features` and `fire`, and return its strangeness.
+
+    A state is the nodes, then the scaled inputs after their dead times, then the scaled inputs of
+    recent rows, newest first. `state` is left as it is.
+    """
+    n_nodes, n_inputs = layers.nodes.shape[1], len(inputs)
+    nodes, scaled = after[:n_nodes], after[n_nodes : n_nodes + n_inputs]
+    history = after[n_nodes + n_inputs :]
+    strangeness = _remember(layers.inputs, state[n_nodes + n_inputs :], inputs, history)
+    for k in range(n_inputs):
+        scaled[k] = history[int(layers.inputs[4, k]) * n_inputs + k]
+    _advance_nodes(layers.nodes, layers.links, layers.sigmoid, state, scaled, nodes)
+    _fire(layers.rules, scaled, fire)
+
+    features[0] = 1.0
+    taps = layers.taps
+    for tap in range(len(taps)):
+        total = 0.0
+        for lag in range(taps[tap, 1], taps[tap, 2] + 1):
+            total += history[lag * n_inputs + taps[tap, 0]]
+        features[1 + tap] = total / (taps[tap, 2] - taps[tap, 1] + 1)
+    at = 1 + len(taps)
+    for rule in range(len(fire)):
+        own = nodes[layers.bounds[rule] : layers.bounds[rule + 1]]
+        _scale(fire[rule], own, features[at:])
+        _scale(fire[rule], scaled, features[at + len(own) :])
+        at += len(own) + n_inputs
+    return strangeness
+
+
+@compiled
+def run(
+    layers: Layers, state: Vector, inputs: Matrix, features: Matrix, fire: Matrix, strange: Indices
+) -> None:
+    """`step` through many rows, leaving the last state in `state`."""
+    before, after = state.copy(), state.copy()
+    for n in range(len(inputs)):
+        strange[n] = step(layers, before, inputs[n], after, features[n], fire[n])
+        before, after = after, before
+    _scale(1.0, before, state)
+
+
+@compiled
+def _remember(known: Matrix, before: Vector, inputs: Vector, history: Vector) -> int:
+    """Scale the row and push it onto the history. What is missing or a spike holds its value."""
+    n_inputs, strangeness = len(inputs), FAMILIAR
+    _scale(1.0, before[: len(before) - n_inputs], history[n_inputs:])
+    for k in range(n_inputs):
+        first = math.isnan(before[k])
+        value = (inputs[k] - known[0, k]) * known[1, k]
+        if not abs(value) <= SPIKE:
+            value = 0.0 if first else before[k]
+            if math.isfinite(inputs[k]):
+                strangeness = SPIKED
+        elif not known[2, k] <= inputs[k] <= known[3, k]:
+            strangeness = max(strangeness, UNFAMILIAR)
+        history[k] = value
+        if first:
+            for at in range(k, len(history), n_inputs):
+                history[at] = value
+    return strangeness
+
+
+@compiled
+def _advance_nodes(
+    weights: Matrix, links: Matrix, sigmoid: bool, before: Vector, scaled: Vector, nodes: Vector
+) -> None:
+    """Equation 18: x(n) = g(W_in u(n) + W_r x(n - 1) + b)."""
+    bias, diagonal = weights[len(scaled)], weights[len(scaled) + 1]
+    for j in range(len(nodes)):
+        nodes[j] = bias[j] + diagonal[j] * before[j]
+    for k in range(len(scaled)):
+        row, value = weights[k], scaled[k]
+        for j in range(len(nodes)):
+            nodes[j] += row[j] * value
+    for link in range(len(links)):
+        nodes[int(links[link, 0])] += links[link, 2] * before[int(links[link, 1])]
+    for j in range(len(nodes)):
+        nodes[j] = activate(nodes[j], sigmoid)
+
+
+@compiled
+def _fire(rules: Matrix, scaled: Vector, fire: Vector) -> None:
+    """`rules.fire_strengths` for one row."""
+    nearest, total = np.inf, 0.0
+    for rule in range(len(fire)):
+        distance = 0.0
+        for k in range(len(scaled)):
+            distance += ((scaled[k] - rules[0, rule, k]) * rules[1, rule, k]) ** 2
+        fire[rule] = distance
+        nearest = min(nearest, distance)
+    for rule in range(len(fire)):
+        # Cut off before subnormal numbers, which make later arithmetic a hundred times slower.
+        fire[rule] = math.exp(nearest - fire[rule]) if fire[rule] - nearest < 60 else 0.0
+        total += fire[rule]
+    for rule in range(len(fire)):
+        fire[rule] /= total
+
+
+@compiled
+def _scale(factor: float, source: Vector, target: Vector) -> None:
+    for j in range(len(source)):
+        target[j] = factor * source[j]
