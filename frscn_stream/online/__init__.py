@@ -1,0 +1,1 @@
+"""Learning as labels arrive: readout updates, late labels, checks, tuning, River."""

@@ -1,0 +1,75 @@
+"""The labels known so far, as inputs to the readout."""
+
+import math
+from bisect import bisect_left
+
+import msgspec
+
+CYCLE_FEATURES = 3
+
+
+class Feedback(msgspec.Struct):
+    """The newest scaled labels by row, however late and out of order they came."""
+
+    lags: int = 0  # how many of the last labels are features
+    cycle: int = 0  # the rows in a repeating pattern, such as a day; 0 for none
+    patience: float = math.inf  # the age in rows past which the last label is overdue
+    since: int = 0  # the first row of the present unbroken run
+    rows: list[int] = []
+    values: list[float] = []
+
+    @property
+    def width(self) -> int:
+        return self.lags + (CYCLE_FEATURES if self.cycle else 0)
+
+    def restart(self, row: int) -> None:
+        """Labels from before a break say nothing about the rows after it."""
+        self.since = row
+        self.rows.clear()
+        self.values.clear()
+
+    def add(self, row: int, value: float) -> None:
+        """Take in a label, in place of any earlier one for its row."""
+        rows, values = self.rows, self.values
+        if row < self.since:
+            return
+        at = bisect_left(rows, row)
+        if at < len(rows) and rows[at] == row:
+            values[at] = value
+            return
+        rows.insert(at, row)
+        values.insert(at, value)
+        while len(rows) > self.lags + 2 and rows[1] < rows[-2] - self.cycle:
+            del rows[0], values[0]
+
+    def features(self, row: int) -> list[float]:
+        """The last labels, newest first, then how the label moved one cycle before `row`."""
+        rows, values = self.rows, self.values
+        if not rows:
+            return [0.0] * self.width
+        usable = min(self.lags, len(rows))
+        if usable and rows[-1] - rows[-usable] > self.patience:
+            usable = next(
+                (n for n in range(1, usable) if rows[-n] - rows[-n - 1] > self.patience), usable
+            )
+        features = values[: -usable - 1 : -1]
+        features += features[-1:] * (self.lags - usable)
+        if self.cycle:
+            features += self._cycle_features(row)
+        return features
+
+    def _cycle_features(self, row: int) -> list[float]:
+        rows = self.rows
+        if len(rows) < 2 or rows[-2] - self.cycle < rows[0]:
+            return [0.0] * CYCLE_FEATURES
+        now, last, before = (self._at(n - self.cycle) for n in (row, rows[-1], rows[-2]))
+        return [now - last, last - before, now - self.values[-1]]
+
+    def _at(self, row: int) -> float:
+        """The label at `row`, interpolated between known ones."""
+        rows, values = self.rows, self.values
+        at = bisect_left(rows, row, lo=1)
+        if at == len(rows):
+            return values[-1]
+        share = (row - rows[at - 1]) / (rows[at] - rows[at - 1])
+        return values[at - 1] + share * (values[at] - values[at - 1])

@@ -1,0 +1,120 @@
+"""Tell a wrong lab result from a real change, in the stream and in training data."""
+
+import msgspec
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from frscn_stream.network.arrays import Mask, Vector
+from frscn_stream.network.scaling import SPIKE
+
+_SLIPS = (0.01, 0.1, 10.0, 100.0)
+_SLIP_WIDTHS = 3.0
+_STRAY_WIDTHS = 6.0
+_UPSET = 8.0  # mean errors; the largest of thousands of normal errors is under 6
+_PEAK_MARGIN = 1.5
+_PEAK_MEMORY = 0.999
+_NEVER_REAL = 1e9
+_TO_CONFIRM_STRAY, _TO_CONFIRM_SLIP = 2, 4
+
+
+class Held(msgspec.Struct, array_like=True):
+    """A label that waits for later ones to confirm it."""
+
+    row: int
+    label: float
+    error: float
+    needs: int
+
+
+class LabCheck(msgspec.Struct):
+    """Holds back a label far from its prediction, until the next labels agree with it.
+
+    A spike is always doubted. When `strict`, so is a label several interval widths out, if no
+    earlier error came near that, or if it is a rare value that a slipped decimal point explains.
+    """
+
+    mean: float
+    unit: float
+    strict: bool
+    training_peak: float = 0.0  # the largest error in training: how sharply this plant can jump
+    usual_error: float = 0.0
+    peak: float = 0.0  # the largest recent error, fading
+    held: list[Held] = []
+
+    def review(
+        self, row: int, label: float, expected: float, half_width: float
+    ) -> list[Held] | None:
+        """None to accept the label as usual. Otherwise those to learn now, which may be none."""
+        error = label - expected
+        needs = self._confirmations(label, expected, half_width)
+        if not needs:
+            self.accept(abs(error))
+            return None
+        if not abs(error) < _NEVER_REAL * self.unit:
+            return []
+        agreeing = [each for each in self.held if each.row != row and _agree(each.error, error)]
+        self.held = [*agreeing, Held(row, label, error, needs)]
+        if len(self.held) < max(each.needs for each in self.held):
+            return []
+        confirmed, self.held = self.held, []
+        self.peak = max(self.peak, *(abs(each.error) for each in confirmed))
+        return confirmed
+
+    def accept(self, miss: float) -> None:
+        """An ordinary label has come, so those held back were wrong."""
+        if self.held:
+            self.held = []
+        self.peak = miss if miss > self.peak else _PEAK_MEMORY * self.peak
+
+    def stand_in(self, label: float, expected: float) -> float:
+        """What to feed back in place of a held label: the forecast, as a rule.
+
+        On a plant that has had sharp upsets, a stray label is more likely the start of
+        another than a mistake, and then operators need the prediction to follow at once.
+        """
+        near = abs(label) < 4 * abs(expected) < 16 * abs(label)
+        has_upsets = max(self.peak, self.training_peak) > _UPSET * self.usual_error
+        return label if self.strict and has_upsets and near else expected
+
+    def _confirmations(self, label: float, expected: float, half_width: float) -> int:
+        """How many such labels in a row make this one credible; 0 if it is credible alone."""
+        miss = abs(label - expected)
+        if miss <= _SLIP_WIDTHS * half_width:
+            return 0
+        unprecedented = miss > _PEAK_MARGIN * max(self.peak, self.training_peak)
+        if unprecedented and miss > SPIKE * self.unit:
+            return _TO_CONFIRM_SLIP
+        if not self.strict:
+            return 0
+        unusual = unprecedented or abs(label - self.mean) > self.unit
+        if unusual and _slipped(label, expected, half_width):
+            return _TO_CONFIRM_SLIP
+        return _TO_CONFIRM_STRAY if unprecedented and miss > _STRAY_WIDTHS * half_width else 0
+
+
+def _slipped(label: float, expected: float, usual_error: float) -> bool:
+    """Whether moving the decimal point would make the label unremarkable."""
+    allowed = max(min(1.5 * usual_error, 0.6 * abs(expected)), abs(label - expected) / 12)
+    return any(abs(label * slip - expected) < allowed for slip in _SLIPS)
+
+
+def _agree(earlier: float, later: float) -> bool:
+    return 0.1 < later / earlier < 10
+
+
+def doubtful(labels: Vector) -> tuple[Mask, Vector]:
+    """Which of a series of labels have a slipped decimal point, and what neighbours suggest.
+
+    Other lone jumps are left in, because the inputs may well explain them.
+    """
+    if len(labels) < 10:
+        return np.zeros(len(labels), dtype=bool), labels
+    padded = np.pad(labels, 3, mode="reflect")
+    windows = sliding_window_view(padded, 7)
+    # The median of all seven is the label itself on any ramp or step, and ignores three faults.
+    expected = np.median(windows, axis=1)
+    low, high = np.quantile(labels, (0.1, 0.9))
+    usual = max(np.quantile(np.abs(np.diff(labels)), 0.75), 0.01 * (high - low))
+    wrong = np.abs(labels - expected) > _SLIP_WIDTHS * usual
+    wrong[wrong] = [_slipped(*pair, usual) for pair in zip(labels[wrong], expected[wrong])]
+    return wrong, expected
