@@ -1,0 +1,1 @@
+"""Plant data as it comes: readings, times, quality codes, decoders, files and alignment."""

@@ -1,0 +1,1 @@
+"""Exports on disk, in whatever form a historian or a spreadsheet saved them."""

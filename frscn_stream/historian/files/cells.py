@@ -1,0 +1,82 @@
+"""What a single cell looks like, for working out a table's layout from its first rows."""
+
+import enum
+import re
+
+MONTHS = {
+    name: number
+    for number, names in enumerate(
+        (
+            "jan jän ene gen", "feb fév fev", "mar mär mrz mrt maa", "apr avr abr",
+            "may mai mag mei", "jun juin giu", "jul juil lug", "aug aoû aou ago",
+            "sep set", "oct okt ott out", "nov", "dec dez déc dic",
+        ),
+        1,
+    )
+    for name in names.split()
+}  # fmt: skip
+
+_PART = r"\d{1,4}|[^\W\d_]{3,10}"
+CLOCK = (
+    r"(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
+    r"\s*(?P<half>[ap]\.?\s?m\.?)?"
+)
+DATE = (
+    r"(?:[^\W\d_]{2,10}\.?,?\s+)??"  # a weekday
+    rf"(?P<a>{_PART})(?:st|nd|rd|th)?(?P<mark>[-/.]\s?|\s)(?P<b>{_PART})(?:st|nd|rd|th)?"
+    r"(?:[-/.,]{1,2}\s?|\s)(?P<c>\d{1,4})"
+)
+ZONE = r"(?P<zone>[a-z]{1,4})?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?(?:\s+[a-z]{3,4})?"
+MOMENT = rf"(?i)^{DATE}(?:(?:t|_|,?\s+(?:at\s+|-\s+)?){CLOCK})?\s*{ZONE}$"
+COMPACT = r"(?i)^((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t_ ]?([0-2]\d)([0-5]\d)([0-5]\d)?(z)?)?$"
+NUMBER = r"^[-+−]?(?:\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(?:[eEdD][-+]?\d+)?$"
+EXCEL_NO_DATE = "1899-12-31 "  # how a cell that holds only a time of day comes out
+
+_NO_VALUE = re.compile(r"(?i)#.*|n/?a|nan|null|none|nil|-+|\?+|[-+]?inf(inity)?|true|false|bad.*")
+
+
+class Kind(enum.Enum):
+    EMPTY = enum.auto()
+    NUMBER = enum.auto()
+    MOMENT = enum.auto()  # a date, with or without a time of day
+    CLOCK = enum.auto()
+    TEXT = enum.auto()
+
+
+def kind_of(cell: str) -> Kind:
+    cell = cell.strip()
+    if not cell:
+        return Kind.EMPTY
+    if len(cell) > 80:
+        return Kind.TEXT
+    if _is_moment(cell):
+        return Kind.MOMENT
+    clock = re.fullmatch(rf"(?i){CLOCK}\s*{ZONE}", cell.removeprefix(EXCEL_NO_DATE))
+    if clock and (":" in cell or clock["half"] or (clock["second"] and not clock["zone"])):
+        return Kind.CLOCK
+    return Kind.NUMBER if re.match(NUMBER, cell) else Kind.TEXT
+
+
+def is_name(cell: str) -> bool:
+    """Text that could head a column, rather than stand for a missing or a true/false value."""
+    return kind_of(cell) is Kind.TEXT and not _NO_VALUE.fullmatch(cell.strip())
+
+
+def month_of(name: str) -> int | None:
+    name = name.lower()
+    return MONTHS.get(name[:4]) or MONTHS.get(name[:3])
+
+
+def _is_moment(cell: str) -> bool:
+    if re.match(COMPACT, cell):
+        return not cell.isdecimal()
+    parts = re.match(MOMENT, cell)
+    if parts is None or cell.startswith(EXCEL_NO_DATE):
+        return False
+    a, b, c = parts["a"], parts["b"], parts["c"]
+    if not (a + b).isdecimal():
+        return all(part.isdecimal() or month_of(part) for part in (a, b))
+    if len(b) > 2 or 3 in (len(a), len(c)):  # 1.250.000
+        return False
+    # 18.00.00 alone is a time of day, and 13.03.25 may be either: the layout looks at the rest.
+    return min(int(b), int(a) + 1, int(c) + 1) > 0 and min(int(a), int(b)) <= 12

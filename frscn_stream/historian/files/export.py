@@ -1,0 +1,144 @@
+"""The readings of one or more files, by tag."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frscn_stream.errors import InputError
+from frscn_stream.historian.quality import BAD, UNCERTAIN
+from frscn_stream.historian.readings import MAX_TAGS, Readings, checked_name, find_tag, fold
+from frscn_stream.historian.times import format_duration, format_time, round_duration
+from frscn_stream.network.arrays import Indices, Vector
+
+_CHUNK = 10_000
+
+
+class Series(NamedTuple):
+    """One tag's readings. A bad one's value is NaN."""
+
+    times: Indices
+    values: Vector
+    uncertain: NDArray[np.bool_]
+
+    def take(self, which: Indices | NDArray[np.bool_] | slice) -> "Series":
+        return Series(self.times[which], self.values[which], self.uncertain[which])
+
+    @classmethod
+    def of(cls, times: Indices, values: Vector, quality: NDArray[np.uint8] | None) -> "Series":
+        if quality is None:
+            return cls(times, values, np.zeros(len(times), dtype=bool))
+        return cls(times, np.where(quality == BAD, np.nan, values), quality == UNCERTAIN)
+
+
+@dataclass
+class Export:
+    """Each series is in time order, one reading to a time. Without times, rows are 1 s apart."""
+
+    name: str
+    timed: bool = True
+    series: dict[str, Series] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # what was understood
+    positional: bool = False  # whether tags may also be given by their position
+    skipped: int = 0  # lines
+    repeats: int = 0
+    corrections: int = 0
+
+    def add(self, name: str, series: Series) -> None:
+        """Of two readings at one time, the one added later stands."""
+        tag = checked_name(name, "tag")
+        if tag in self.series:
+            series = Series(*map(np.concatenate, zip(self.series[tag], series)))
+        elif len(self.series) >= MAX_TAGS:
+            raise InputError(f"{self.name} is over the limit of {MAX_TAGS} tags; export fewer")
+        if (series.times[1:] <= series.times[:-1]).any():
+            series = self._in_order(tag, series)
+        self.series[tag] = series
+
+    def merge(self, other: "Export") -> None:
+        if not (self.timed and other.timed):
+            name = other.name if self.timed else self.name
+            raise InputError(f"{name} has no times, so it cannot be combined; see --time-column")
+        spellings = {fold(tag): tag for tag in self.series}
+        self.name += f" + {other.name}"
+        for tag, series in other.series.items():
+            self.add(tag if tag in self.series else spellings.get(fold(tag), tag), series)
+        self.units |= other.units
+        self.notes += other.notes
+        self.skipped += other.skipped
+        self.repeats += other.repeats
+        self.corrections += other.corrections
+
+    def find(self, name: str) -> str:
+        if self.positional and name.isdecimal() and int(name) < len(self.series):
+            return list(self.series)[int(name)]
+        return find_tag(name, self.series, self.name)
+
+    def times(self, tags: list[str]) -> Indices:
+        """Every time at which any of `tags` has a reading."""
+        first, *others = (self.series[tag].times for tag in tags)
+        others = [times for times in others if not np.array_equal(times, first)]
+        return np.unique(np.concatenate([first, *others])) if others else first
+
+    def readings(self, tags: list[str] | None = None) -> Iterator[Readings]:
+        """In time order, as a gateway would have sent them."""
+        tags = list(self.series) if tags is None else tags
+        all_times = self.times(tags)
+        for start in range(0, len(all_times), _CHUNK):
+            times = all_times[start : start + _CHUNK]
+            chunk = [Readings(time, {}) for time in times.tolist()]
+            for tag in tags:
+                series = self.series[tag]
+                part = series.take(slice(*np.searchsorted(series.times, (times[0], times[-1] + 1))))
+                places = np.searchsorted(times, part.times)
+                for at, value in zip(places.tolist(), part.values.tolist()):
+                    chunk[at].values[tag] = value
+                for at in places[part.uncertain].tolist():
+                    chunk[at].uncertain += (tag,)
+            yield from chunk
+
+    def typical_step(self, tags: list[str]) -> int | None:
+        """The median, over `tags`, of the usual time between a tag's readings."""
+        gaps = [np.diff(self.series[tag].times[:100_000]) for tag in tags]
+        # A tag that reports on change skips many scans, so its shorter gaps tell the scan period.
+        steps = [np.quantile(each, 0.25, method="lower") for each in gaps if len(each)]
+        return round_duration(float(np.quantile(steps, 0.5, method="lower"))) if steps else None
+
+    def summary(self) -> list[str]:
+        tags, times = list(self.series), self.times(list(self.series))
+        listed = ", ".join(tags[:8]) + (", ..." if len(tags) > 8 else "")
+        span = f"{len(times):,} rows without times, taken as evenly spaced"
+        if self.timed:
+            step = self.typical_step(tags)
+            span = f"{format_time(int(times[0]))} to {format_time(int(times[-1]))}"
+            span += f", about every {format_duration(step)}" if step else ""
+        counts = {
+            "readings": sum(len(each.times) for each in self.series.values()),
+            "bad": sum(np.isnan(each.values).sum() for each in self.series.values()),
+            "uncertain": sum(each.uncertain.sum() for each in self.series.values()),
+            "lines skipped": self.skipped,
+            "repeats dropped": self.repeats,
+            "replaced by a later value for the same time": self.corrections,
+        }
+        always = ("bad", "lines skipped")
+        tally = ", ".join(f"{n:,} {what}" for what, n in counts.items() if n or what in always)
+        return [*self.notes, f"{len(tags)} tags: {listed}", span, tally]
+
+    def _in_order(self, tag: str, series: Series) -> Series:
+        series = series.take(np.argsort(series.times, kind="stable"))
+        superseded = np.append(series.times[1:] == series.times[:-1], False)
+        at = np.flatnonzero(superseded)
+        old, new = series.values[at], series.values[at + 1]
+        differing = int(((old != new) & ~(np.isnan(old) & np.isnan(new))).sum())
+        if differing > max(10, len(series.times) // 5):
+            raise InputError(
+                f'{self.name}: "{tag}" has {differing:,} conflicting readings at repeated times, '
+                f"first at {format_time(int(series.times[at[0]]))}. If it holds several assets, "
+                "export one. If its times were cut short, or are in two columns, see --time-column"
+            )
+        self.repeats += len(at) - differing
+        self.corrections += differing
+        return series.take(~superseded)

@@ -1,0 +1,103 @@
+"""JSON and JSON Lines: saved messages, read by the daemon's own decoders, or plain records."""
+
+from collections import defaultdict
+from typing import Any, cast
+
+import numpy as np
+import polars as pl
+
+from frscn_stream.errors import InputError, suggest
+from frscn_stream.historian.files.export import Export, Series
+from frscn_stream.historian.files.interpretation import interpret
+from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.tables import typed_table
+from frscn_stream.historian.gateways import flatten
+from frscn_stream.historian.messages import Decoder, Format, detect_format, parse_json
+from frscn_stream.historian.readings import Readings
+
+Documents = list[tuple[int, Any]]
+"""Each with the line that it is on."""
+
+
+def read_json(data: bytes, export: Export, options: ReadOptions) -> None:
+    documents = _documents(data, export)
+    format_ = options.format or detect_format(documents[0][1])
+    if format_ in (None, "table"):
+        interpret(typed_table(_records(documents), "JSON records"), export, options)
+        return
+    decoder = Decoder(
+        cast(Format, format_), options.timezone, options.time_unit, frozenset(options.missing)
+    )
+    found = []
+    for line, document in documents:
+        try:
+            found += decoder.decode_document(document)
+        except InputError as error:
+            _skip(export, line, error, len(documents))
+    by_tag = defaultdict(list)
+    for readings in _of_one_asset(found, options.only_asset):
+        for tag, value in readings.values.items():
+            by_tag[tag].append((readings.time, value, tag in readings.uncertain))
+    for tag, rows in by_tag.items():
+        export.add(tag, Series(*map(np.array, zip(*rows))))
+    export.notes.insert(0, f"{export.name}: {format_} messages")
+
+
+def _documents(data: bytes, export: Export) -> Documents:
+    lines = [(at, line) for at, line in enumerate(data.split(b"\n"), 1) if line.strip()]
+    whole_lines = [line.strip()[:1] + line.strip()[-1:] in (b"{}", b"[]") for _, line in lines[:2]]
+    if len(lines) < 2 or not whole_lines[0]:
+        return [(1, parse_json(data))]
+    documents = []
+    for at, line in lines:
+        try:
+            documents.append((at, parse_json(line)))
+        except InputError as error:
+            _skip(export, at, error, len(lines))
+    return documents
+
+
+def _skip(export: Export, line: int, error: InputError, total: int) -> None:
+    """A capture may hold a few broken messages, as the topic did."""
+    export.skipped += 1
+    if export.skipped > total // 10:
+        raise InputError(f"line {line}: {error}; correct or remove it, or see --format") from None
+    if export.skipped == 1:
+        export.notes.append(f"line {line} skipped: {error}")
+
+
+def _of_one_asset(found: list[Readings], wanted: str | None) -> list[Readings]:
+    assets = sorted({each.asset for each in found if each.asset is not None})
+    if wanted is None and len(assets) > 1:
+        raise InputError(f"it holds the assets {', '.join(assets[:10])}; pass --only-asset")
+    if wanted is not None and assets and wanted not in assets:
+        raise InputError(f'it has no asset "{wanted}"; {suggest(wanted, assets)}')
+    return [each for each in found if wanted is None or each.asset in (wanted, None)]
+
+
+def _records(documents: Documents) -> pl.DataFrame:
+    """Objects with the same keys, in a list or one to a line, or an object of columns."""
+    first = documents[0][1]
+    if len(documents) == 1 and isinstance(first, dict):
+        lists = [value for value in first.values() if isinstance(value, list)]
+        if "columns" in first and "data" in first:
+            first = [dict(zip(first["columns"], row)) for row in first["data"]]
+        elif len(lists) == len(first) > 1 and len(set(map(len, lists))) == 1:
+            first = [dict(zip(first, row)) for row in zip(*lists)]
+        elif len(lists) == 1:
+            first = lists[0]
+        documents = [(1, first)]
+    records = [
+        each for _, part in documents for each in (part if isinstance(part, list) else [part])
+    ]
+    if not records or not all(isinstance(each, dict) for each in records):
+        raise InputError("its JSON is neither a list of records nor a known --format")
+    rows = [dict(flatten(each, [])) for each in records]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return pl.DataFrame([_column(name, [row.get(name) for row in rows]) for name in names])
+
+
+def _column(name: str, cells: list[Any]) -> pl.Series:
+    if all(cell is None or type(cell) is float for cell in cells):
+        return pl.Series(name, cells, dtype=pl.Float64)
+    return pl.Series(name, [None if cell is None else str(cell) for cell in cells], dtype=pl.String)

@@ -1,0 +1,102 @@
+"""Columns of text to numbers, with either decimal mark and any thousands separator."""
+
+import numpy as np
+import polars as pl
+
+from frscn_stream.errors import InputError
+from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.tables import Table
+from frscn_stream.network.arrays import Vector
+
+_GROUP = r"['’ \u00a0\u202f]"
+
+
+def _pattern(decimal: str, other: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}(?:\{other}\d\d)*(?:(?:\{other}|{_GROUP})\d{{3}})+"
+    return rf"^[-+]?(?:(?:{grouped}|\d+)(?:\{decimal}\d*)?|\{decimal}\d+)(?:[eE][-+]?\d+)?$"
+
+
+_VALID = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+class Numbers:
+    """Reads a table's value columns. Text that is no number becomes NaN, never 0.
+
+    A cell such as 71,5 or 1,250.25 can mean only one thing. One such as 1.250 takes its meaning
+    from the plain cells of its column, or else of the file.
+    """
+
+    def __init__(self, table: Table, columns: list[int], options: ReadOptions) -> None:
+        self._table, self._options = table, options
+        self._forced = options.decimal or {".": ",", ",": "."}.get(options.thousands or "")
+        self._text = {
+            at: _tidy(table.columns[at]) for at in columns if table.columns[at].dtype == pl.String
+        }
+        self._marks = {at: _marks_shown(text) for at, text in self._text.items()}
+        self.marks = set().union(*self._marks.values())
+        if any(table.columns[at].dtype.is_float() for at in columns) and table.separator:
+            self.marks.add(".")
+
+    def read(self, at: int) -> Vector:
+        column = self._parsed(at) if at in self._text else self._table.columns[at]
+        values: Vector = column.cast(pl.Float64, strict=False).to_numpy()
+        bad = np.isinf(values)
+        for sentinel in self._options.missing:
+            bad |= values == sentinel
+        return np.where(bad, np.nan, values) if bad.any() else values
+
+    def _parsed(self, at: int) -> pl.Series:
+        text = self._text[at]
+        if self._forced:
+            return _as(text, self._forced)
+        if self._marks[at] == {"."} and not text.str.contains(",", literal=True).any():
+            return _as(text, ".")
+        point, comma = _as(text, "."), _as(text, ",")
+        doubtful = point.is_not_null() & comma.is_not_null() & (point != comma)
+        mark = self._mark_for(at, doubtful) if doubtful.any() else "."
+        return point.fill_null(comma) if mark == "." else comma.fill_null(point)
+
+    def _mark_for(self, at: int, doubtful: pl.Series) -> str:
+        text, table = self._text[at], self._table
+        for marks in (self._marks[at], self.marks):
+            if len(marks) == 1:
+                return next(iter(marks))
+        # Where commas separate cells, or every cell has its three decimals, a point is a point.
+        if not text.filter(doubtful).str.contains(",", literal=True).any():
+            whole = text.str.contains(r"^[-+]?\d+$").any()
+            if table.separator in (",", None) or (table.separator != ";" and not whole):
+                return "."
+        row = doubtful.arg_true()[0]
+        cell = text[row]
+        raise InputError(
+            f'line {table.first_line + row}: "{cell}" could be {cell.replace(",", ".")} or '
+            f"{cell.replace(',', '').replace('.', '')}; pass --decimal . or --decimal ,"
+        )
+
+
+def _tidy(text: pl.Series) -> pl.Series:
+    """Trim, and respell minus signs and true and false. Most columns need none of it."""
+    if not text.str.contains(r"^\s|\s$|[^-0-9.,eE+]").any():
+        return text
+    text = text.str.strip_chars().str.to_lowercase().str.replace("−", "-", literal=True)
+    text = text.str.replace(r"^(-?[\d.]+)d([-+]\d+)$", "${1}e${2}").str.replace(r"\s*%$", "")
+    return text.replace({"true": "1", "false": "0", "wahr": "1", "falsch": "0"})
+
+
+def _marks_shown(text: pl.Series) -> set[str]:
+    sample = text.drop_nulls()
+    sample = sample.gather_every(len(sample) // 20_000 + 1)
+    point, comma = sample.str.contains(_VALID["."]), sample.str.contains(_VALID[","])
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+def _as(text: pl.Series, decimal: str) -> pl.Series:
+    """Null where the text is not a number with this decimal mark."""
+    other = "," if decimal == "." else "."
+    if not text.str.contains(rf"\{other}|\d{_GROUP}\d").any():
+        digits = text if decimal == "." else text.str.replace(",", ".", literal=True)
+        return digits.cast(pl.Float64, strict=False)
+    digits = text.str.replace_all(rf"\{other}|{_GROUP}", "").str.replace(",", ".", literal=True)
+    return digits.cast(pl.Float64, strict=False).set(
+        ~text.str.contains(_VALID[decimal]).fill_null(False), None
+    )

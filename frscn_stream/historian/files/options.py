@@ -1,0 +1,31 @@
+"""Overrides for everything that reading a file would otherwise detect."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each is the command-line flag of the same name."""
+
+    format: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    thousands: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None  # counted from 1; 0 for no header
+    first_data_row: int | None = None
+    layout: str | None = None
+    time_column: list[str] | None = None  # a date and a time, or ["none"]
+    tag_column: str | None = None
+    value_column: str | None = None
+    quality_column: str | None = None
+    quality_codes: str | None = None
+    date_order: str | None = None
+    time_unit: str | None = None
+    row_order: str | None = None
+    repeated_hour: str | None = None
+    timezone: tzinfo = UTC
+    missing: list[float] = field(default_factory=list)
+    only_asset: str | None = None

@@ -1,0 +1,81 @@
+"""The rules by which readings become rows. They are stored with the model."""
+
+import operator
+import re
+from typing import Any, NamedTuple
+
+import msgspec
+
+from frscn_stream.errors import InputError
+from frscn_stream.historian.times import format_duration, parse_duration
+
+_COMPARISONS = {">=": operator.ge, "<=": operator.le, "==": operator.eq, "!=": operator.ne}
+_COMPARISONS |= {">": operator.gt, "<": operator.lt}
+
+
+class RunCondition(msgspec.Struct, frozen=True):
+    """The plant counts as running while `tag` compares so with `threshold`."""
+
+    tag: str
+    comparison: str
+    threshold: float
+
+    @classmethod
+    def parse(cls, text: str) -> "RunCondition":
+        number = r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?"
+        parts = re.fullmatch(rf"\s*(.+?)\s*({'|'.join(_COMPARISONS)})\s*({number})\s*", text)
+        if parts is None:
+            raise InputError(f'"{text}" is not a run condition; write one like "FI202 > 100"')
+        return cls(parts[1], parts[2], float(parts[3]))
+
+    def holds(self, value: Any) -> bool:
+        return bool(_COMPARISONS[self.comparison](value, self.threshold))
+
+    def __str__(self) -> str:
+        return f"{self.tag} {self.comparison} {self.threshold:g}"
+
+
+class Delay(NamedTuple):
+    """How long after its row a label may first be used: both of these must have passed."""
+
+    rows: int = 1
+    duration: int = 0
+
+    @classmethod
+    def parse(cls, text: str) -> "Delay":
+        if not re.fullmatch(r"-?\d+", text.strip()):
+            return cls(1, parse_duration(text))
+        if int(text) < 1:
+            raise InputError("the label delay must be at least 1: a label cannot help its own row")
+        return cls(int(text))
+
+    def __str__(self) -> str:
+        if self.duration:
+            return format_duration(self.duration)
+        return f"{self.rows} row" + "s" * (self.rows > 1)
+
+
+class Plan(msgspec.Struct, frozen=True):
+    """Times are in microseconds, and ages in rows."""
+
+    inputs: list[str]
+    targets: list[str]
+    max_ages: list[int]  # for each of `tags`
+    step: int | None = None  # the usual time between rows, if the training data had times
+    on_grid: bool = False  # whether rows are made every `step`, rather than one for each message
+    phase: int = 0  # of the grid
+    lateness: int = 0
+    max_gap: int | None = None  # a longer silence is a break
+    label_delay: Delay = Delay()
+    label_tolerance: int = 0
+    horizon: int = 2_880  # how many rows back a label may refer
+    run_when: RunCondition | None = None
+    missing: list[float] = []
+    units: dict[str, str] = {}
+    trained_until: int | None = None
+
+    @property
+    def tags(self) -> list[str]:
+        """The inputs, and then the run condition's tag if it is not one of them."""
+        extra = self.run_when is not None and self.run_when.tag not in self.inputs
+        return [*self.inputs, self.run_when.tag] if self.run_when and extra else self.inputs
