@@ -1,5 +1,6 @@
 """From readings to rows and labels, in event time. The same code serves files and Kafka."""
 
+import copy
 import math
 
 import msgspec
@@ -83,16 +84,24 @@ class Aligner(msgspec.Struct, dict=True):
         newest = self.clock.newest
         return newest is not None and self.next_row is not None and self.next_row <= newest
 
-    def ages(self) -> dict[str, float]:
-        """For each tag that has had a good reading, how many rows ago that was."""
-        now, step = self.labels.rows - 1, 1
-        if self.plan.on_grid:
-            now, step = self.clock.newest or 0, self.plan.step or 1
+    def staleness(self) -> dict[str, float]:
+        """The age of each tag's last good reading over its maximum age; 2 if it has had none."""
+        now = (self.clock.newest or 0) if self.plan.on_grid else self.labels.rows - 1
         return {
-            tag: max(now - held.good_at, 0) / step
-            for tag, held in self._by_tag.items()
-            if held.good_at > _NEVER
+            tag: 2.0 if held.good_at == _NEVER else max(now - held.good_at, 0) / max(max_age, 1)
+            for tag, held, max_age in zip(self._tags, self.held, self._max_ages)
         }
+
+    def take_over_from(self, old: "Aligner") -> None:
+        """Continue another model's stream after a washout, keeping the tags that seldom report."""
+        self.broken, self.open, self.clock, self.next_row = True, {}, Clock(), None
+        if self.plan.on_grid and old.plan.on_grid and old.clock.newest is not None:
+            for time in sorted(old.open):
+                old._hold(old.open.pop(time), time)
+            self.held = [copy.copy(old._by_tag.get(tag, Held())) for tag in self._tags]
+            self.__post_init__()
+            self.clock.newest = old.clock.newest
+            self.next_row = self._row_at_or_after(old.clock.newest + 1)
 
     def own(self, readings: Readings) -> Readings:
         """Only this plan's tags, in its spelling, with its sentinels as bad readings."""
@@ -131,7 +140,7 @@ class Aligner(msgspec.Struct, dict=True):
             if clock.newest is None:
                 ready += self._resume(time)
             assert self.next_row is not None and plan.step is not None
-            if self.broken and time > (clock.newest or time) - plan.lateness - 1:
+            if self.broken and plan.lateness and time >= (clock.newest or time) - plan.lateness:
                 self.next_row = min(self.next_row, self._row_at_or_after(time))
             clock.newest = time if clock.newest is None else max(clock.newest, time)
             if time <= self.next_row - plan.step:

@@ -69,8 +69,15 @@ class LabelQueue(msgspec.Struct):
             if delay and first.time + delay > next_time and self.rows - first.row < plan.horizon:
                 break
             heapq.heappop(waiting)
-            released.append(Label(self.rows - 1 - first.row, first.output, first.value, first.time))
+            released.append(self._label(first))
         return released
+
+    def remaining(self) -> list[Label]:
+        """The labels that have a row but are not yet due."""
+        return [self._label(each) for each in sorted(self.waiting)]
+
+    def _label(self, waiting: _Waiting) -> Label:
+        return Label(self.rows - 1 - waiting.row, waiting.output, waiting.value, waiting.time)
 
     def _join(self, plan: Plan, time: int, order: int, output: int, value: float) -> None:
         row = self.rows - 1

@@ -30,7 +30,7 @@ def trained_head(
         [outcome.updater for outcome in outcomes],
         errors=squared.copy(),
         mix=np.full(len(members), 1 / len(members)),
-        fallback=min(free, key=lambda at: squared[at]),
+        fallback=min(free, key=lambda at: squared[at], default=0),
     )
     forecasts = _mixed(readout, votes, trials)
     errors = np.abs(forecasts - trials.targets)

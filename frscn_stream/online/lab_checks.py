@@ -1,5 +1,7 @@
 """Tell a wrong lab result from a real change, in the stream and in training data."""
 
+from typing import Any
+
 import msgspec
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -50,7 +52,7 @@ class LabCheck(msgspec.Struct):
         if not needs:
             self.accept(abs(error))
             return None
-        if not abs(error) < _NEVER_REAL * self.unit:
+        if self.is_absurd(error):
             return []
         agreeing = [each for each in self.held if each.row != row and _agree(each.error, error)]
         self.held = [*agreeing, Held(row, label, error, needs)]
@@ -59,6 +61,10 @@ class LabCheck(msgspec.Struct):
         confirmed, self.held = self.held, []
         self.peak = max(self.peak, *(abs(each.error) for each in confirmed))
         return confirmed
+
+    def is_absurd(self, error: Any) -> Any:
+        """No number of repeats makes such an error real. Takes a float or an array."""
+        return abs(error) > _NEVER_REAL * self.unit
 
     def accept(self, miss: float) -> None:
         """An ordinary label has come, so those held back were wrong."""

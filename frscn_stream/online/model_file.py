@@ -50,7 +50,11 @@ class ModelFile(msgspec.Struct):
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "ModelFile":
-        return codec.unseal(read_bytes(path), _MAGIC, cls, str(path))
+        return cls.parse(read_bytes(path), str(path))
+
+    @classmethod
+    def parse(cls, data: bytes, name: str) -> "ModelFile":
+        return codec.unseal(data, _MAGIC, cls, name)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         data = codec.seal(self, _MAGIC)

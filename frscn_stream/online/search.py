@@ -39,6 +39,7 @@ Errors = dict[Member, Vector]
 class Found(NamedTuple):
     size: Size
     dead_times: list[int]
+    cycles: list[int]
     committees: list[list[Member]]
 
 
@@ -65,7 +66,12 @@ class Search:
                 if self.choices.shrinkage is not None:
                     errors.clear()
                 errors |= extended
-        return Found(size, self.dead_times, [self._committee(errors) for errors in tried])
+        return Found(
+            size,
+            self.dead_times,
+            [each.cycle for each in self.outputs],
+            [self._committee(errors) for errors in tried],
+        )
 
     def _linear_stage(self, output: Output) -> Errors:
         choices, (n_rows, n_inputs) = self.choices, self.inputs.shape

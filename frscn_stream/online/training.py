@@ -24,6 +24,8 @@ from frscn_stream.online.trials import Output
 
 MIN_LABELS = 20
 
+Searcher = Callable[[Matrix, list[Labels], Choices], Found]
+
 _WASHOUT = 20
 _SEARCH_LABELS = 6_000
 
@@ -32,7 +34,16 @@ class TooFewLabels(InputError):
     """There is not enough to train on."""
 
 
-def train(examples: Examples, choices: Choices, horizon: int) -> tuple[Learner, Chosen]:
+def search(inputs: Matrix, labels: list[Labels], choices: Choices) -> Found:
+    cycles = [_cycle(each, choices) for each in labels]
+    most_lags = max(choices.label_lag_choices)
+    outputs = [Output(each, most_lags, cycle) for each, cycle in zip(labels, cycles)]
+    return Search(inputs, outputs, _dead_times(inputs, labels, choices), choices).run()
+
+
+def train(
+    examples: Examples, choices: Choices, horizon: int, searcher: Searcher = search
+) -> tuple[Learner, Chosen]:
     """Search on the latest labels, then train the winner on all of them."""
     n_rows = len(examples.inputs)
     examples = examples.between(0, n_rows)
@@ -45,7 +56,7 @@ def train(examples: Examples, choices: Choices, horizon: int) -> tuple[Learner, 
         start = int(min(each.rows[each.trainable][-_SEARCH_LABELS:][0] for each in labels))
         start = start if start > 10 * _WASHOUT else 0
         recent = _labels(examples.between(start, n_rows), settled[start:], choices)
-        (size, dead_times, committees), cycles = _search(inputs[start:], recent, choices)
+        size, dead_times, cycles, committees = searcher(inputs[start:], recent, choices)
 
         outputs = [
             Output(each, max(m.label_lags for m in members), cycle * any(m.cycle for m in members))
@@ -100,13 +111,6 @@ def _labels(examples: Examples, settled: Mask, choices: Choices) -> list[Labels]
                 "in a washout, while stopped, or with most inputs bad. Train on more rows"
             )
     return labels
-
-
-def _search(inputs: Matrix, labels: list[Labels], choices: Choices) -> tuple[Found, list[int]]:
-    cycles = [_cycle(each, choices) for each in labels]
-    most_lags = max(choices.label_lag_choices)
-    outputs = [Output(each, most_lags, cycle) for each, cycle in zip(labels, cycles)]
-    return Search(inputs, outputs, _dead_times(inputs, labels, choices), choices).run(), cycles
 
 
 def _cycle(labels: Labels, choices: Choices) -> int:

@@ -1,0 +1,51 @@
+"""The `frscn` command. Commands import what they need when they run, so that `--help` is quick."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from frscn_stream import __version__
+from frscn_stream.cli import demo, files, streams
+from frscn_stream.errors import InputError
+
+app = typer.Typer(
+    help="Self-updating soft sensors for plant historians. The usual path is: backtest, fit, run.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (demo.demo, files.convert, files.backtest, files.fit, files.explain, files.replay):
+    app.command()(command)
+for command in (streams.publish, streams.check, streams.run, streams.export):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"frscn {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        from frscn_stream.cli.terminal import say
+
+        say(f"error: {error}")
+        sys.exit(2)
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,124 @@
+"""The commands that work with Kafka."""
+
+import signal
+import threading
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from frscn_stream.cli.flags import Data, Reading, with_groups
+from frscn_stream.errors import InputError
+
+PipelineFile = Annotated[Path, typer.Argument(help="The pipeline file (TOML).", show_default=False)]
+
+
+@with_groups
+def publish(
+    data: Data,
+    topic: Annotated[str, typer.Option("--topic", help="The topic to write to.", metavar="TOPIC")],
+    reading: Reading,
+    bootstrap_servers: Annotated[
+        str | None, typer.Option(help="The broker.", metavar="HOST:PORT")
+    ] = None,
+    pipeline: Annotated[
+        Path | None,
+        typer.Option(
+            help="Take the broker and its security from this file instead.", metavar="TOML"
+        ),
+    ] = None,
+    asset: Annotated[
+        str, typer.Option(help="The asset that the readings are about.", metavar="NAME")
+    ] = "default",
+    rate: Annotated[
+        float | None,
+        typer.Option(help="Messages a second. By default, flat out.", min=0.001, metavar="X"),
+    ] = None,
+) -> None:
+    """Send an export to a topic, one native message for each time in it.
+
+    Rows without times are stamped one second apart, ending now.
+    """
+    from frscn_stream.cli import parsing, terminal
+    from frscn_stream.daemon import publishing, settings
+    from frscn_stream.historian.readings import Readings, checked_name
+    from frscn_stream.historian.times import SECOND
+
+    if pipeline is not None and bootstrap_servers is None:
+        kafka = settings.read_pipeline(pipeline).kafka
+    elif bootstrap_servers is not None and pipeline is None:
+        kafka = settings.Kafka(bootstrap_servers=settings.servers(bootstrap_servers), group="frscn")
+    else:
+        raise InputError("pass either --bootstrap-servers or --pipeline")
+    topic, asset = (
+        parsing.parsed("--topic", settings.topic_name, topic),
+        checked_name(asset, "asset"),
+    )
+    export = parsing.read(data, reading)
+    total = len(export.times(list(export.series)))
+    shift = 0 if export.timed else (int(time.time()) - total) * SECOND
+    readings = (
+        Readings(each.time + shift, each.values, each.uncertain) for each in export.readings()
+    )
+    with terminal.bars() as bars:
+        count = publishing.publish(kafka, topic, asset, bars.track(readings, total), rate)
+    terminal.say(f"Published {count:,} messages for {asset} to {topic}")
+
+
+def check(pipeline: PipelineFile) -> None:
+    """Check a pipeline's settings, models, connection and topics, without consuming."""
+    from frscn_stream.cli.terminal import show
+    from frscn_stream.daemon import diagnosis, settings
+
+    diagnosis.check(settings.read_pipeline(pipeline), show)
+    show(f"{pipeline} is ready to run")
+
+
+def run(
+    pipeline: PipelineFile,
+    listen: Annotated[
+        str | None,
+        typer.Option(
+            help="Serve metrics here instead, as for a second instance.", metavar="HOST:PORT"
+        ),
+    ] = None,
+) -> None:
+    """Run the daemon: consume readings, publish predictions, learn from labels, serve metrics."""
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+
+    import logging
+
+    from frscn_stream.cli.terminal import announce_compilation
+    from frscn_stream.daemon import logs, service, settings
+
+    loaded = settings.read_pipeline(pipeline)
+    logs.start_logging(loaded.logging)
+    announce_compilation(logging.getLogger(__name__).info)
+    service.Daemon(loaded, stop).run(settings.address(listen) if listen else loaded.metrics.listen)
+
+
+def export(
+    pipeline: PipelineFile,
+    asset: Annotated[str, typer.Option(help="Whose model to save.", metavar="NAME")],
+    out: Annotated[Path, typer.Option(help="The model file to write.", metavar="MODEL")],
+    sensor: Annotated[
+        str | None, typer.Option(help="Which sensor, if the pipeline has several.", metavar="NAME")
+    ] = None,
+) -> None:
+    """Save an asset's live model, with all that it has learned, as a model file."""
+    from frscn_stream.cli import studies, terminal
+    from frscn_stream.daemon import exporting, settings
+
+    loaded = settings.read_pipeline(pipeline)
+    studies.refuse_to_overwrite(
+        [out], [str(pipeline), *(str(each.model) for each in loaded.sensors)]
+    )
+    if sensor is None and len(loaded.sensors) > 1:
+        raise InputError(
+            f"pass --sensor with one of {', '.join(each.name for each in loaded.sensors)}"
+        )
+    exporting.live_model(loaded, sensor or loaded.sensors[0].name, asset).write(out)
+    terminal.say(f"Wrote {out}")

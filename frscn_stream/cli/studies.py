@@ -1,0 +1,110 @@
+"""The steps that fit, backtest and demo share."""
+
+import math
+import shlex
+import sys
+from pathlib import Path
+
+from frscn_stream.cli import parsing
+from frscn_stream.cli.flags import Tuning
+from frscn_stream.cli.terminal import Bars, announce_compilation, say, show, table
+from frscn_stream.errors import InputError
+from frscn_stream.historian.alignment import Aligner
+from frscn_stream.historian.files.export import Export
+from frscn_stream.historian.times import SECOND, format_time
+from frscn_stream.online.tuned import choices_for
+from frscn_stream.sensor.blueprint import Blueprint
+from frscn_stream.studies.backtest import Backtest
+from frscn_stream.studies.explanation import figure
+from frscn_stream.studies.fitting import Stream, Training
+from frscn_stream.studies.planning import Wishes, describe, make_plan
+from frscn_stream.studies.runs import Run
+
+_MOST_NOTICES = 5
+
+
+def train(
+    export: Export, wishes: Wishes, tuning: Tuning, bars: Bars
+) -> tuple[Stream, Training, Blueprint]:
+    announce_compilation()
+    plan, notes = make_plan(export, wishes)
+    say(*notes, describe(plan))
+    choices = choices_for(plan.inputs, **parsing.fixed_choices(tuning, plan.inputs))
+    stream = Stream(export, plan, bars.track)
+    training = stream.training(wishes.train_rows)
+    try:
+        with bars.stage("Tuning"):
+            blueprint = training.blueprint(choices, tuning.regrow)
+    except InputError:
+        tell_of_losses(stream.aligner)
+        raise
+    assert blueprint.model.chosen is not None
+    show(f"Chosen by validation inside the {len(training.examples.inputs):,} training rows:")
+    show(*(f"  {line}" for line in blueprint.model.chosen.describe(plan.inputs, plan.targets)))
+    return stream, training, blueprint
+
+
+def tell_of_losses(aligner: Aligner) -> None:
+    if count := aligner.labels.unmatched:
+        say(f"{count:,} labels had no row near their time; see --label-tolerance")
+    if count := aligner.clock.rejected + sum(len(each.values) for each in aligner.clock.doubted):
+        say(f"{count:,} readings were left out for times far from all others; see --max-gap")
+
+
+def tell_of_run(run: Run, timed: bool) -> None:
+    for notice in run.notices[:_MOST_NOTICES]:
+        say(
+            f"{format_time(notice.time) if timed else f'Row {notice.time // SECOND}'}: {notice.text}"
+        )
+    if len(run.notices) > _MOST_NOTICES:
+        say(f"... and {len(run.notices) - _MOST_NOTICES:,} more such events")
+    good, uncertain, bad = ((run.quality == quality).sum() for quality in range(3))
+    reasons = "; ".join(
+        f"{reason} ({rows:,})" for reason, rows in run.reason_counts().most_common(4)
+    )
+    say(
+        f"{len(run.times):,} predictions: {good:,} good, {uncertain:,} uncertain, {bad:,} bad"
+        + f". {reasons}" * bool(reasons)
+    )
+
+
+def show_verdicts(result: Backtest) -> None:
+    for verdict in result.verdicts():
+        if not math.isnan(verdict.coverage):
+            held = f", {verdict.held:,} held back and not scored" * bool(verdict.held)
+            rows = [
+                [name, f"{error:.4f}", figure(verdict.rmse[name])]
+                for name, error in verdict.nrmse.items()
+            ]
+            show(
+                "", f"{verdict.target}, on {verdict.labels:,} labels after the training rows{held}:"
+            )
+            show(*table([["", "NRMSE", "RMSE"], *rows]))
+            show(
+                f"The {result.blueprint.choices.coverage:.0%} interval covered {verdict.coverage:.1%} of them."
+            )
+        show(str(verdict))
+
+
+def refuse_to_overwrite(outputs: list[Path | None], inputs: list[str]) -> None:
+    """Checked first, so that a slip costs neither the export nor a long fit."""
+    taken = [Path(each).resolve() for each in inputs]
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(
+                f"{path} would be overwritten, though it is in use; choose another name"
+            )
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: give a file's name in a folder that exists")
+        taken.append(path.resolve())
+
+
+def fit_command(model: str) -> str:
+    """The backtest's own command line, made into the fit that deploys it."""
+    kept, words = [], iter(sys.argv[2:])
+    for word in words:
+        if word.partition("=")[0] not in ("--train-rows", "--out", "--report"):
+            kept.append(word)
+        elif "=" not in word:
+            next(words, None)
+    return shlex.join(["frscn", "fit", *kept, "--out", model])

@@ -1,0 +1,1 @@
+"""The Kafka daemon: settings, routing, the commit protocol, state and metrics."""

@@ -1,0 +1,72 @@
+"""The pipeline's sensors, with their model files loaded."""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from msgspec.structs import replace
+
+from frscn_stream.daemon.settings import Pipeline, SensorSettings
+from frscn_stream.historian.plan import Plan
+from frscn_stream.historian.readings import Readings, fold
+from frscn_stream.historian.times import SECOND
+from frscn_stream.sensor.blueprint import Blueprint
+from frscn_stream.sensor.sensor import Sensor
+
+_SHORTEST_FLUSH = 5.0
+
+
+@dataclass
+class Kind:
+    """One `[[sensors]]` section. Each asset gets its own sensor of this kind."""
+
+    settings: SensorSettings
+    blueprint: Blueprint
+    plan: Plan
+
+    def __post_init__(self) -> None:
+        self.name = self.settings.name
+        self.tags = {fold(tag) for tag in self.plan.tags + self.plan.targets}
+        self.regrow = (
+            self.blueprint.regrow if self.settings.regrow is None else self.settings.regrow
+        )
+        # By then the next row's readings would have come, if any were coming.
+        usual = max(((self.plan.step or 0) + self.plan.lateness) / SECOND, _SHORTEST_FLUSH)
+        self.flush_after = usual if self.settings.flush_after is None else self.settings.flush_after
+
+    def wants(self, asset: str, readings: Readings) -> bool:
+        return not self.tags.isdisjoint(map(fold, readings.values)) and self.covers(asset)
+
+    def covers(self, asset: str) -> bool:
+        return any(fnmatchcase(asset, pattern) for pattern in self.settings.assets)
+
+    def start(self) -> Sensor:
+        return self.blueprint.start(self.plan, self.regrow)
+
+
+class Catalogue:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.kinds: dict[str, Kind] = {}
+        self.warnings: list[str] = []
+        gateways = any(source.format != "native" for source in pipeline.sources)
+        for settings in pipeline.sensors:
+            blueprint = Blueprint.read(settings.model)
+            plan = blueprint.plan
+            if gateways and plan.step:  # a gateway's message is seldom a whole row
+                plan = replace(plan, on_grid=True)
+            elif gateways:
+                self.warnings.append(
+                    f"{settings.name} was fitted on data without times, so each gateway message "
+                    "counts as one row. If tags come in separate messages, fit it on timed data"
+                )
+            self.kinds[settings.name] = Kind(settings, blueprint, plan)
+        self._inputs = {fold(tag) for kind in self.kinds.values() for tag in kind.plan.tags}
+        self._tags = set().union(*(kind.tags for kind in self.kinds.values()))
+
+    def has_inputs(self, readings: Readings) -> bool:
+        return not self._inputs.isdisjoint(map(fold, readings.values))
+
+    def trimmed(self, readings: Readings) -> Readings:
+        """Without the tags that no sensor uses."""
+        values = {tag: value for tag, value in readings.values.items() if fold(tag) in self._tags}
+        uncertain = tuple(tag for tag in readings.uncertain if tag in values)
+        return Readings(readings.time, values, uncertain, readings.asset)

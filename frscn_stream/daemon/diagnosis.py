@@ -1,0 +1,72 @@
+"""Tell the faults that a person must fix from those that pass, and check a pipeline for them."""
+
+import ssl
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from kafka import errors
+
+from frscn_stream.daemon.catalogue import Catalogue
+from frscn_stream.daemon.clients import TIMEOUT, Clients, discard, within
+from frscn_stream.daemon.settings import Pipeline
+from frscn_stream.daemon.topics import MissingSource, prepare
+from frscn_stream.errors import InputError
+
+
+def refusal(error: BaseException, pipeline: Pipeline) -> InputError | None:
+    """What to tell the user, if trying again cannot help."""
+    group, sources = pipeline.kafka.group, ", ".join(source.topic for source in pipeline.sources)
+    own = f"{pipeline.state_topic} and {pipeline.repartition_topic}"
+    remedies: dict[type[BaseException], str] = {
+        errors.SaslAuthenticationFailedError: "authentication failed; check the username and password",
+        errors.UnsupportedSaslMechanismError: "the broker does not offer this SASL mechanism; change it",
+        ssl.SSLCertVerificationError: "the broker's certificate is not trusted; check tls.ca_file",
+        errors.GroupAuthorizationFailedError: f"grant Read on the group {group}",
+        errors.TransactionalIdAuthorizationFailedError: f"grant Write on the transactional id prefix {group}-",
+        errors.TopicAuthorizationFailedError: (
+            f"grant Read on {sources}, Read and Write on {own}, and Write on "
+            f"{pipeline.sink.topic} and {pipeline.dead_letter_topic}"
+        ),
+        errors.InconsistentGroupProtocolError: f"other programs use the group {group}; give the daemon its own",
+        errors.InvalidSessionTimeoutError: "the broker does not allow this session_timeout; raise it",
+    }
+    for kind, remedy in remedies.items():
+        if isinstance(error, kind) or kind.__name__ in str(error):
+            return InputError(f"Kafka refused ({kind.__name__}): {remedy}")
+    return None
+
+
+@contextmanager
+def explained(servers: list[str], pipeline: Pipeline | None = None) -> Iterator[None]:
+    """For commands that end rather than wait: any fault of the cluster is an `InputError`."""
+    try:
+        yield
+    except MissingSource as error:
+        raise InputError(str(error)) from None
+    except (errors.KafkaError, OSError) as error:
+        raise (pipeline and refusal(error, pipeline)) or InputError(
+            f"Kafka at {','.join(servers)} could not be used ({error}); check the address, "
+            "the security settings, and that the broker is running"
+        ) from None
+
+
+def check(pipeline: Pipeline, report: Callable[[str], None]) -> None:
+    """Raise at the first thing that would stop the daemon. Consumes and creates nothing."""
+    catalogue = Catalogue(pipeline)
+    for kind in catalogue.kinds.values():
+        report(
+            f"sensor {kind.name}: {', '.join(kind.plan.targets)} from {', '.join(kind.plan.inputs)}"
+        )
+    for warning in catalogue.warnings:
+        report(f"warning: {warning}")
+    clients = Clients(pipeline.kafka)
+    with explained(pipeline.kafka.bootstrap_servers, pipeline):
+        admin = within(2 * TIMEOUT, clients.admin)
+        try:
+            report(f"connected to {','.join(pipeline.kafka.bootstrap_servers)}")
+            layout = within(6 * TIMEOUT, lambda: prepare(admin, pipeline, create=False))
+        finally:
+            discard(admin.close)
+    report(f"topics are in order; state has {layout.partitions} partitions")
+    for topic in layout.absent:
+        report(f"the daemon will create {topic}")

@@ -1,0 +1,50 @@
+"""Put the messages of all source partitions in time order.
+
+Kafka orders only a partition. After an outage, reading one partition far ahead of another would
+make that one's readings late, or would teach lab results before the plant could have known them.
+"""
+
+import heapq
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from kafka import TopicPartition
+
+from frscn_stream.historian.readings import Readings
+
+
+class Message(NamedTuple):
+    time: int  # its place in the merged order
+    not_before: float  # until then it waits for partitions that seem to have nothing
+    record: Any
+    readings: list[Readings]
+    problem: str | None = None
+
+
+class Merge:
+    def __init__(self, partitions: Iterable[TopicPartition]) -> None:
+        self.queues: dict[TopicPartition, deque[Message]] = {
+            each: deque() for each in sorted(partitions)
+        }
+
+    def ready(
+        self, now: float, at_end: Callable[[TopicPartition], bool]
+    ) -> Iterator[tuple[TopicPartition, Message]]:
+        """The earliest message each time, for as long as no partition can have an earlier one."""
+        heads = [(queue[0].time, place) for place, queue in self.queues.items() if queue]
+        empty = [place for place, queue in self.queues.items() if not queue]
+        if not heads or not all(map(at_end, empty)):
+            return
+        heapq.heapify(heads)
+        while heads:
+            queue = self.queues[place := heads[0][1]]
+            if empty and queue[0].not_before > now:
+                return
+            yield place, queue.popleft()
+            if queue:
+                heapq.heapreplace(heads, (queue[0].time, place))
+            elif at_end(place):
+                empty.append(heapq.heappop(heads)[1])
+            else:
+                return

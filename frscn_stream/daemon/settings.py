@@ -1,0 +1,258 @@
+"""The pipeline file."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from frscn_stream.errors import InputError, suggest
+from frscn_stream.files import read_bytes
+from frscn_stream.historian.files.encodings import as_utf8
+from frscn_stream.historian.messages import Decoder, Format, Mapping
+from frscn_stream.historian.quality import CODES
+from frscn_stream.historian.times import SECOND, parse_duration, parse_zone
+
+
+def _seconds(text: object) -> float:
+    if not isinstance(text, str):
+        raise ValueError('give a duration with its unit, such as "10s"')
+    return parse_duration(text) / SECOND
+
+
+def _beside_the_file(path: str, info: ValidationInfo) -> Path:
+    if not isinstance(path, str):
+        raise ValueError("give a path in quotes")
+    return Path((info.context or {}).get("folder", ""), Path(path).expanduser())
+
+
+def topic_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,220}", name):
+        raise ValueError("use up to 220 letters, digits, dots, dashes and underscores")
+    return name
+
+
+def address(text: str) -> tuple[str, int]:
+    host, _, port = text.strip().rpartition(":")
+    if not (host and port.isdecimal() and int(port) < 2**16) or "/" in host:
+        raise InputError(f'"{text}" is not HOST:PORT; write one like 127.0.0.1:9092')
+    return host.strip("[]"), int(port)
+
+
+def servers(given: object) -> list[str]:
+    listed = given.split(",") if isinstance(given, str) else given
+    if not isinstance(listed, list) or not listed:
+        raise InputError('give "HOST:PORT", or a list of them')
+    return [str(each).strip() for each in listed if address(str(each))]
+
+
+Seconds = Annotated[float, BeforeValidator(_seconds)]
+File = Annotated[Path, BeforeValidator(_beside_the_file)]
+Topic = Annotated[str, AfterValidator(topic_name)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class Tls(Section):
+    """An empty section turns TLS on with the system's certificate authorities."""
+
+    ca_file: File | None = None
+    cert_file: File | None = None
+    key_file: File | None = None
+
+
+class Sasl(Section):
+    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+    username: str
+    password_env: str | None = None
+    password_file: File | None = None
+
+    @model_validator(mode="after")
+    def _one_password(self) -> Self:
+        if (self.password_env is None) == (self.password_file is None):
+            raise ValueError("give either password_env or password_file")
+        return self
+
+    def password(self) -> str:
+        if self.password_file is not None:
+            return read_bytes(self.password_file).decode("utf-8-sig", "replace").rstrip("\r\n")
+        if not (password := os.environ.get(self.password_env or "")):
+            raise InputError("the environment variable that password_env names is not set; set it")
+        return password
+
+
+class Kafka(Section):
+    bootstrap_servers: Annotated[list[str], BeforeValidator(servers)]
+    group: Topic
+    partitions: int | None = Field(None, ge=1, le=1000)
+    replication_factor: int | None = Field(None, ge=1)
+    session_timeout: Seconds = Field(10.0, ge=1, le=300)
+    commit_interval: Seconds = Field(0.05, le=60)
+    merge_wait: Seconds = Field(0.5, le=60)
+    tls: Tls | None = None
+    sasl: Sasl | None = None
+
+
+class FieldMapping(Section):
+    time: str
+    items: str | None = None
+    tag: str | None = None
+    value: str | None = None
+    values: str | None = None
+    quality: str | None = None
+    quality_codes: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.tag is None) != (self.value is None) or (self.tag and self.values):
+            raise ValueError("give tag and value together, or else values")
+        if self.quality_codes not in (None, *CODES):
+            raise ValueError(f"quality_codes must be one of {', '.join(CODES)}")
+        return self
+
+
+class Source(Section):
+    topic: Topic
+    format: Format = "native"
+    mapping: FieldMapping | None = None
+    asset: Name | None = None
+    asset_field: str | None = None
+    asset_from_key: bool = False
+    tag_pattern: str | None = None
+    timezone: str = "UTC"
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
+    missing: list[float] = []
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.format == "mapped") != (self.mapping is not None):
+            raise ValueError('format = "mapped" and a [sources.mapping] section go together')
+        try:
+            groups = re.compile(self.tag_pattern or "(?P<tag>)").groupindex
+        except re.error as error:
+            raise ValueError(f"tag_pattern is not a regular expression ({error})") from None
+        if "tag" not in groups:
+            raise ValueError("tag_pattern needs a group (?P<tag>...)")
+        ways = sum(
+            map(bool, (self.asset, self.asset_field, self.asset_from_key, "asset" in groups))
+        )
+        if ways > 1 or (ways == 0 and self.format not in ("native", "umh")):
+            raise ValueError(
+                "say in one way which asset a message is about: asset, asset_field, "
+                "asset_from_key, or a group (?P<asset>...) in tag_pattern"
+            )
+        parse_zone(self.timezone)
+        return self
+
+    def decoder(self) -> Decoder:
+        mapping = self.mapping and Mapping(**self.mapping.model_dump())
+        zone, missing = parse_zone(self.timezone), frozenset(self.missing)
+        return Decoder(self.format, zone, self.time_unit, missing, self.asset_field, mapping)
+
+
+class Sink(Section):
+    topic: Topic
+    dead_letter_topic: Topic | None = None
+
+
+class Metrics(Section):
+    listen: Annotated[tuple[str, int], BeforeValidator(lambda text: address(str(text)))] = (
+        "127.0.0.1",
+        9108,
+    )
+
+
+class Logging(Section):
+    format: Literal["text", "json"] = "text"
+    level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+class Limits(Section):
+    max_assets: int = Field(10_000, ge=1)
+
+
+class SensorSettings(Section):
+    name: Name
+    model: File
+    assets: list[str] = ["*"]
+    regrow: bool | None = None
+    flush_after: Seconds | None = None
+
+
+class Pipeline(Section):
+    kafka: Kafka
+    sources: list[Source] = Field(min_length=1)
+    sink: Sink
+    sensors: list[SensorSettings] = Field(min_length=1)
+    metrics: Metrics = Metrics()
+    logging: Logging = Logging()
+    limits: Limits = Limits()
+
+    @property
+    def state_topic(self) -> str:
+        return f"{self.kafka.group}.state"
+
+    @property
+    def repartition_topic(self) -> str:
+        return f"{self.kafka.group}.repartition"
+
+    @property
+    def dead_letter_topic(self) -> str:
+        return self.sink.dead_letter_topic or f"{self.kafka.group}.dead-letters"
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        own = [self.sink.topic, self.dead_letter_topic, self.state_topic, self.repartition_topic]
+        topics = [source.topic for source in self.sources] + own
+        for kind, names in (("topic", topics), ("sensor", [each.name for each in self.sensors])):
+            if twice := next((name for name in names if names.count(name) > 1), None):
+                raise ValueError(f'the {kind} "{twice}" is used twice; give each use its own')
+        return self
+
+
+def read_pipeline(path: Path) -> Pipeline:
+    data = read_bytes(path)
+    try:
+        document = tomllib.loads(as_utf8(data)[0].decode())
+        return Pipeline.model_validate(document, context={"folder": path.parent})
+    except ValidationError as error:
+        problems = "".join(f"\n  {_problem(each)}" for each in error.errors())
+        raise InputError(f"{path} needs correcting:{problems}") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _problem(error: Any) -> str:
+    """Never quotes the value, which may be a secret in the wrong place."""
+    place = "".join(
+        f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in error["loc"]
+    )
+    message = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "extra_forbidden":
+        message = f"unknown key; {suggest(error['loc'][-1], _keys_at(error['loc'][:-1]))}"
+    elif error["type"] == "missing":
+        message = "missing; add it"
+    return f"{place.removeprefix('.')}: {message}" if place else str(message)
+
+
+def _keys_at(location: tuple[str | int, ...]) -> list[str]:
+    section: Any = Pipeline
+    for step in location:
+        if isinstance(step, str):
+            annotation = section.model_fields[step].annotation
+            section = (get_args(annotation) or [annotation])[0]
+    return list(section.model_fields)

@@ -1,0 +1,1 @@
+"""One soft sensor: readings in, predictions out, state in and out."""

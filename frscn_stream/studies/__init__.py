@@ -1,0 +1,1 @@
+"""Work on whole files: fitting, backtests, explanations, reports and the simulated plant."""

@@ -1,0 +1,104 @@
+"""What the sensor would have published after its training rows, beside three simpler choices."""
+
+import copy
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from frscn_stream.errors import InputError
+from frscn_stream.historian.alignment import Aligner
+from frscn_stream.online.choices import Choices
+from frscn_stream.online.model import Model
+from frscn_stream.sensor.blueprint import Blueprint
+from frscn_stream.sensor.scores import nrmse
+from frscn_stream.sensor.sensor import Sensor
+from frscn_stream.studies.arx import search_arx
+from frscn_stream.studies.fitting import Stream, Training
+from frscn_stream.studies.runs import Run, run
+
+OURS, FROZEN, ARX, LAST_LABEL = (
+    "F-RSCN, adapting",
+    "F-RSCN, frozen",
+    "adaptive ARX",
+    "last known label",
+)
+
+
+class Verdict(NamedTuple):
+    """For one target. NRMSE and RMSE are by model, ours first."""
+
+    target: str
+    labels: int
+    held: int
+    nrmse: dict[str, float]
+    rmse: dict[str, float]
+    coverage: float
+
+    @property
+    def wins(self) -> bool:
+        return all(self.nrmse[OURS] < error for name, error in self.nrmse.items() if name != OURS)
+
+    def __str__(self) -> str:
+        if math.isnan(self.nrmse[OURS]):
+            return f"{self.target} cannot be scored: it needs labels that differ after the training rows."
+        rival = min((name for name in self.nrmse if name != OURS), key=self.nrmse.__getitem__)
+        ratio = (self.nrmse[OURS] + 1e-12) / (self.nrmse[rival] + 1e-12)
+        by = f"{abs(ratio - 1):.{0 if abs(ratio - 1) >= 0.01 else 2}%}"
+        if self.wins:
+            return f"The sensor wins on {self.target}: its error is {by} below that of the best baseline ({rival})."
+        return f"The sensor does not win on {self.target}: its error is {by} above that of the best baseline ({rival})."
+
+
+@dataclass
+class Backtest:
+    blueprint: Blueprint  # as it was after training
+    train_rows: int
+    run: Run
+
+    def verdicts(self) -> list[Verdict]:
+        return [self._verdict(output) for output in range(len(self.run.outputs))]
+
+    def _verdict(self, output: int) -> Verdict:
+        result = self.run
+        rows = result.scored(output)
+        labels = result.labels[rows, output]
+        # After a break the sensor drops its last label. Someone reading the log would not.
+        start = self.blueprint.model.learner.heads[output].mean
+        last = np.append(start, result.last_labels[:, output])
+        last = last[np.maximum.accumulate(np.where(np.isnan(last), 0, np.arange(len(last))))][1:]
+        models = {OURS: result.predictions, **result.rivals}
+        predictions = {name: each[rows, output] for name, each in models.items()} | {
+            LAST_LABEL: last[rows]
+        }
+        covered = np.abs(predictions[OURS] - labels) <= result.half_widths[rows, output]
+        count = len(labels) or math.nan
+        return Verdict(
+            result.outputs[output],
+            len(labels),
+            int(result.held[:, output].sum()),
+            {name: nrmse(each, labels) for name, each in predictions.items()},
+            {
+                name: math.sqrt(((each - labels) ** 2).sum() / count)
+                for name, each in predictions.items()
+            },
+            float(covered.sum() / count),
+        )
+
+
+def backtest(stream: Stream, training: Training, blueprint: Blueprint) -> Backtest:
+    """Continue `stream`, whose first rows were `training`."""
+
+    def sensor(model: Model) -> Sensor:
+        return Sensor(copy.deepcopy(model), Aligner(stream.plan))
+
+    ours, frozen = sensor(blueprint.model), sensor(blueprint.model)
+    ours.model.regrow(blueprint.choices if blueprint.regrow else None)
+    frozen.model.learner.frozen = True
+    arx = training.model(Choices(lab_checks=blueprint.choices.lab_checks), search_arx)
+    result = run(stream, ours, {FROZEN: frozen, ARX: sensor(arx)})
+    train_rows = len(training.examples.inputs)
+    if len(result.times) == 0:
+        raise InputError(f"all {train_rows:,} rows are training rows; lower --train-rows")
+    return Backtest(blueprint, train_rows, result)

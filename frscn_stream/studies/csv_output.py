@@ -1,0 +1,40 @@
+"""The CSV that we write."""
+
+from typing import IO
+
+import numpy as np
+import polars as pl
+
+from frscn_stream.historian.files.export import Export
+from frscn_stream.network.arrays import Indices
+
+
+def iso_times(times: Indices) -> pl.Series:
+    return pl.Series("time", times).cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ")
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    return cells.str.replace(r"^([=+\-@\t\r])", "'$1")
+
+
+def write_csv(frame: pl.DataFrame, stream: IO[bytes]) -> None:
+    for start in range(0, max(len(frame), 1), 500_000):
+        stream.write(frame.slice(start, 500_000).write_csv(include_header=start == 0).encode())
+
+
+def write_readings(export: Export, stream: IO[bytes]) -> None:
+    """Every reading as time, tag, value and quality, oldest first."""
+    times, values, uncertain = map(np.concatenate, zip(*export.series.values()))
+    tags = np.repeat(
+        np.arange(len(export.series)), [len(each.times) for each in export.series.values()]
+    )
+    order = np.argsort(times, kind="stable")
+    quality = np.where(np.isnan(values), 2, uncertain)
+    columns = [
+        iso_times(times[order]),
+        as_text(pl.Series("tag", list(export.series))).gather(tags[order]),
+        pl.Series("value", values[order], nan_to_null=True),
+        pl.Series("quality", ["good", "uncertain", "bad"]).gather(quality[order]),
+    ]
+    write_csv(pl.DataFrame(columns), stream)

@@ -1,0 +1,148 @@
+"""Run a sensor over a stream and keep what it published, in arrays."""
+
+from array import array
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+import polars as pl
+
+from frscn_stream.historian.alignment import Row
+from frscn_stream.historian.label_queue import Label
+from frscn_stream.network.arrays import Indices, Mask, Matrix
+from frscn_stream.sensor.sensor import QUALITY_NAMES, Notice, Sensor
+from frscn_stream.studies.csv_output import as_text, iso_times, write_csv
+from frscn_stream.studies.fitting import Stream
+
+
+@dataclass
+class Run:
+    """Matrices are (rows, outputs), except `fire`, which is (rows, rules)."""
+
+    outputs: list[str]
+    times: Indices
+    predictions: Matrix
+    half_widths: Matrix
+    last_labels: Matrix
+    labels: Matrix
+    held: Mask  # labels that the lab check held back and that were never confirmed
+    running: Mask
+    quality: Indices
+    reasons: list[str]
+    fire: Matrix
+    notices: list[Notice]
+    rivals: dict[str, Matrix]
+
+    def scored(self, output: int) -> Mask:
+        return np.asarray(~np.isnan(self.labels[:, output]) & ~self.held[:, output] & self.running)
+
+    def reason_counts(self) -> Counter[str]:
+        counts: Counter[str] = Counter()
+        for joined, rows in Counter(self.reasons).items():
+            counts.update(dict.fromkeys(filter(None, joined.split("; ")), rows))
+        return counts
+
+    def write(self, stream: IO[bytes], timed: bool, first_row: int = 0) -> None:
+        """The first target's columns have plain names, and those of others end in the target's."""
+        rows = pl.Series("row", np.arange(len(self.times)) + first_row)
+        columns = [iso_times(self.times) if timed else rows]
+        lower, upper = self.predictions - self.half_widths, self.predictions + self.half_widths
+        tables = {
+            "prediction": self.predictions,
+            "lower": lower,
+            "upper": upper,
+            "label": self.labels,
+        }
+        for output, name in enumerate(self.outputs):
+            for kind, table in tables.items():
+                columns.append(
+                    pl.Series(
+                        f"{kind}_{name}" if output else kind, table[:, output], nan_to_null=True
+                    )
+                )
+        columns.append(pl.Series("quality", QUALITY_NAMES).gather(self.quality))
+        columns.append(
+            as_text(pl.Series("reasons", self.reasons, dtype=pl.String).replace("", None))
+        )
+        write_csv(pl.DataFrame(columns), stream)
+
+
+def run(stream: Stream, sensor: Sensor, rivals: dict[str, Sensor] | None = None) -> Run:
+    """Give what is left of the stream to the sensor and to each rival."""
+    recorder, rivals = _Recorder(sensor), rivals or {}
+    others = {name: array("d") for name in rivals}
+    for item in stream:
+        if isinstance(item, Label):
+            recorder.learn(item)
+            for rival in rivals.values():
+                rival.learn(item)
+            continue
+        recorder.predict(item)
+        for name, rival in rivals.items():
+            others[name].extend(forecast.value for forecast in rival.predict(item).forecasts)
+    # Labels that were not yet due at the end teach nothing, but they can still be scored.
+    recorder.note(stream.aligner.labels.remaining())
+    n_outputs = len(sensor.model.outputs)
+    return recorder.result(
+        {name: np.array(each).reshape(-1, n_outputs) for name, each in others.items()}
+    )
+
+
+class _Recorder:
+    def __init__(self, sensor: Sensor) -> None:
+        self.sensor = sensor
+        self.facts, self.numbers = array("q"), array("d")
+        self.reasons: list[str] = []
+        self.fire: list[array[float]] = [array("d")]  # a new one with each promotion
+        self.rules = [sensor.model.learner.network.n_rules]
+        self.labels = array("d")
+        self.held: set[tuple[int, int]] = set()
+
+    def predict(self, row: Row) -> None:
+        prediction = self.sensor.predict(row)
+        self.facts.extend((row.time, prediction.quality, row.running))
+        for forecast in prediction.forecasts:
+            self.numbers.extend((forecast.value, forecast.half_width, forecast.last_label))
+        self.reasons.append("; ".join(prediction.reasons))
+        self.fire[-1].frombytes(self.sensor.model.learner.sample.fire.tobytes())
+
+    def learn(self, label: Label) -> None:
+        model, row = self.sensor.model, len(self.reasons) - 1 - label.back
+        first_row = model.learner.rows - len(self.reasons)
+        lessons = self.sensor.learn(label)
+        self.note([label])
+        if lessons is None:
+            self.held.add((row, label.output))
+        elif self.held:
+            self.held -= {(lesson.row - first_row, label.output) for lesson in lessons}
+        if model.promotions == len(self.fire):
+            self.fire.append(array("d"))
+            self.rules.append(model.learner.network.n_rules)
+
+    def note(self, labels: Iterable[Label]) -> None:
+        for label in labels:
+            if (row := len(self.reasons) - 1 - label.back) >= 0:
+                self.labels.extend((row, label.output, label.value))
+
+    def result(self, rivals: dict[str, Matrix]) -> Run:
+        outputs, n_rows = self.sensor.model.outputs, len(self.reasons)
+        times, quality, running = np.array(self.facts, dtype=np.int64).reshape(-1, 3).T
+        numbers = np.array(self.numbers).reshape(n_rows, len(outputs), 3)
+        labels = np.full((n_rows, len(outputs)), np.nan)
+        rows, columns, values = np.array(self.labels).reshape(-1, 3).T
+        labels[rows.astype(int), columns.astype(int)] = values
+        held = np.zeros(labels.shape, dtype=bool)
+        for row, output in self.held:
+            held[max(row, 0) : row + 1, output] = row >= 0
+        for output, head in enumerate(self.sensor.model.learner.heads):
+            held[:, output] |= head.check.is_absurd(labels[:, output] - numbers[:, output, 0])
+        fire = [
+            np.pad(np.array(each).reshape(-1, rules), ((0, 0), (0, max(self.rules) - rules)))
+            for each, rules in zip(self.fire, self.rules)
+        ]
+        return Run(
+            outputs, times, numbers[..., 0], numbers[..., 1], numbers[..., 2], labels, held,
+            running > 0, quality, self.reasons, np.vstack(fire), self.sensor.notices, rivals,
+        )  # fmt: skip
