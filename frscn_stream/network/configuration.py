@@ -26,8 +26,15 @@ _RULE_ROWS = 5_000
 class Configurator:
     """Builds networks for one table of inputs, which has NaN for spikes and missing values."""
 
-    def __init__(self, inputs: Matrix, dead_times: Sequence[int] | None = None) -> None:
+    def __init__(
+        self, inputs: Matrix, dead_times: Sequence[int] | None = None, earlier: Matrix | None = None
+    ) -> None:
+        """`earlier` is the `Layers.inputs` of a network that these will replace. What was
+        ordinary to it must not look extreme to them, however calm their own rows are."""
         self.scaling = Scaling.of(inputs)
+        if earlier is not None:
+            unit = np.divide(1, earlier[1], out=np.zeros(len(earlier[1])), where=earlier[1] > 0)
+            self.scaling = Scaling(self.scaling.mean, np.maximum(self.scaling.unit, unit))
         n_rows, n_inputs = inputs.shape
         dead_times = dead_times or [0] * n_inputs
         self.scaled = np.empty((n_rows, n_inputs))
@@ -35,10 +42,10 @@ class Configurator:
             held = hold_last((inputs[:, [k]] - mean) * gain)[:, 0]
             self.scaled[:, k] = held[np.maximum(np.arange(n_rows) - dead_times[k], 0)]
         low, high = np.nan_to_num(np.fmin.reduce(inputs)), np.nan_to_num(np.fmax.reduce(inputs))
-        margin = (high - low) / 2
-        self._inputs = np.array(
-            [self.scaling.mean, self.scaling.gain, low - margin, high + margin, dead_times]
-        )
+        low, high = low - (high - low) / 2, high + (high - low) / 2
+        if earlier is not None:
+            low, high = np.minimum(low, earlier[2]), np.maximum(high, earlier[3])
+        self._inputs = np.array([self.scaling.mean, self.scaling.gain, low, high, dead_times])
 
     def linear(self, taps: Sequence[Tap]) -> Network:
         """A network of taps alone: one rule that always applies, with no nodes."""

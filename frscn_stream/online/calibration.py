@@ -46,8 +46,8 @@ def trained_head(
     check = LabCheck(
         mean, unit, choices.lab_checks, float(peak) * unit, float(errors.mean()) * unit
     )
-    nrmse = float(np.sqrt(np.mean(errors**2) / (trials.targets.var() or np.nan)))
-    return Head(mean, unit, readout, band, check, output.feedback()), nrmse
+    rmse = float(np.sqrt(np.mean(errors**2)))
+    return Head(mean, unit, readout, band, check, output.feedback(), rmse * unit), rmse / (float(trials.targets.std()) or math.nan)
 
 
 def _in_time_order(trials: Trials) -> Iterator[tuple[int, bool]]:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 import msgspec
 
 from frscn_stream.errors import InputError
+from frscn_stream.network.arrays import Matrix
 from frscn_stream.network.options import Options
 from frscn_stream.online.updates import Update
 
@@ -30,6 +31,7 @@ class Choices(msgspec.Struct, frozen=True):
     seed: int = 0
     coverage: float = 0.9
     lab_checks: bool = True
+    earlier_inputs: Matrix | None = None  # for a challenger: see `Configurator`
 
     def __post_init__(self) -> None:
         self.options(

@@ -39,6 +39,7 @@ class Head(msgspec.Struct):
     band: Band
     check: LabCheck
     feedback: Feedback
+    usual_rmse: float  # in validation, in the output's units
 
     def forecast(
         self, row: int, features: Vector, fed_back: Vector, votes: Vector, settled: bool

@@ -16,7 +16,7 @@ _UPSET = 8.0  # mean errors; the largest of thousands of normal errors is under 
 _PEAK_MARGIN = 1.5
 _PEAK_MEMORY = 0.999
 _NEVER_REAL = 1e9
-_TO_CONFIRM_STRAY, _TO_CONFIRM_SLIP = 2, 4
+_TO_CONFIRM_STRAY, _TO_CONFIRM_SLIP, _TO_CONFIRM_SPIKE = 2, 3, 4
 
 
 class Held(msgspec.Struct, array_like=True):
@@ -56,7 +56,9 @@ class LabCheck(msgspec.Struct):
             return []
         agreeing = [each for each in self.held if each.row != row and _agree(each.error, error)]
         self.held = [*agreeing, Held(row, label, error, needs)]
-        if len(self.held) < max(each.needs for each in self.held):
+        # An upset may pass through ten times the forecast by chance, so its onset decides.
+        spiked = any(each.needs == _TO_CONFIRM_SPIKE for each in self.held)
+        if len(self.held) < (_TO_CONFIRM_SPIKE if spiked else self.held[0].needs):
             return []
         confirmed, self.held = self.held, []
         self.peak = max(self.peak, *(abs(each.error) for each in confirmed))
@@ -89,19 +91,24 @@ class LabCheck(msgspec.Struct):
             return 0
         unprecedented = miss > _PEAK_MARGIN * max(self.peak, self.training_peak)
         if unprecedented and miss > SPIKE * self.unit:
-            return _TO_CONFIRM_SLIP
+            return _TO_CONFIRM_SPIKE
         if not self.strict:
             return 0
         unusual = unprecedented or abs(label - self.mean) > self.unit
         if unusual and _slipped(label, expected, half_width):
-            return _TO_CONFIRM_SLIP
+            closely = _nearest_slip(label, expected) < 2 * half_width
+            return _TO_CONFIRM_SLIP if closely else _TO_CONFIRM_STRAY
         return _TO_CONFIRM_STRAY if unprecedented and miss > _STRAY_WIDTHS * half_width else 0
 
 
 def _slipped(label: float, expected: float, usual_error: float) -> bool:
     """Whether moving the decimal point would make the label unremarkable."""
     allowed = max(min(1.5 * usual_error, 0.6 * abs(expected)), abs(label - expected) / 12)
-    return any(abs(label * slip - expected) < allowed for slip in _SLIPS)
+    return _nearest_slip(label, expected) < allowed
+
+
+def _nearest_slip(label: float, expected: float) -> float:
+    return min(abs(label * slip - expected) for slip in _SLIPS)
 
 
 def _agree(earlier: float, later: float) -> bool:

@@ -45,7 +45,7 @@ class Model(msgspec.Struct):
             error = float(fitted.held_out_error[output])
             band = Band.normal(coverage, error)
             check = LabCheck(mean, unit, strict=False, usual_error=error * unit)
-            heads.append(Head(mean, unit, readout, band, check, Feedback()))
+            heads.append(Head(mean, unit, readout, band, check, Feedback(), 1.25 * error * unit))
         learner = Learner(fitted.network, heads, fitted.network.start())
         return cls(list(fitted.input_names), list(fitted.output_names), learner)
 

@@ -32,7 +32,7 @@ class Nursery:
         sizes: set[Size],
     ) -> None:
         self._choices, self._dead_times = choices, dead_times
-        self._configurator = Configurator(inputs, dead_times)
+        self._configurator = Configurator(inputs, dead_times, choices.earlier_inputs)
         self._taps = all_taps(itertools.chain(*members), dead_times)
         problem = self._problem(inputs, outputs, [each[0] for each in members])
         largest = [max(n for q, n in sizes if q > rule) for rule in range(max(sizes)[0])]

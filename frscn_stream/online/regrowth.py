@@ -10,6 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from frscn_stream.online.choices import Choices
 from frscn_stream.online.history import Examples
@@ -83,22 +84,21 @@ class Job(msgspec.Struct, dict=True):
 
 
 class Contest(msgspec.Struct):
-    """A challenger in shadow, and how it compares on labels that it was not trained on."""
+    """A rival in shadow, and how it compares on labels that it was not trained on."""
 
-    challenger: Learner
-    offset: int  # the champion's row number minus the challenger's
-    first_row: int
+    rival: Learner
+    offset: int  # the champion's row number minus the rival's
+    first_row: int  # the rival's first that counts
     labels: int = 0
-    champion_loss: float = 0.0
+    champion_loss: float = 0.0  # in squared multiples of the champion's usual error
     gain: float = 0.0
     gain_squared: float = 0.0
 
-    def judge(self, row: int, output: int, label: float, lessons: list[Lesson]) -> None:
-        if not self.challenger.knows(row - self.offset):
+    def judge(self, row: int, output: int, label: float, lessons: list[Lesson], unit: float) -> None:
+        if not self.rival.knows(row := row - self.offset):
             return
-        own = self.challenger.learn(row - self.offset, output, label)
+        own = self.rival.learn(row, output, label)
         if own and lessons and row >= self.first_row:
-            unit = self.challenger.heads[output].unit
             old, new = (((label - each[-1].forecast.value) / unit) ** 2 for each in (lessons, own))
             self.labels += 1
             self.champion_loss += old
@@ -116,15 +116,19 @@ class Contest(msgspec.Struct):
 
 
 class Regrowth(msgspec.Struct):
-    """After an alarm, tries a challenger each time the labels since the change have doubled."""
+    """After an alarm, tries a challenger each time the labels since the change have doubled.
+
+    The champion that the first of them replaces stays in shadow to the end of those attempts. It
+    knows more of the plant's past, and comes back if the change was only a spell.
+    """
 
     choices: Choices
     watches: list[Watch]
     suspect: int | None = None  # the output that raised the alarm
     window: int = _FIRST_WINDOW
-    promoted: bool = False  # since the alarm
     job: Job | None = None
     contest: Contest | None = None
+    veteran: Contest | None = None
 
     @classmethod
     def of(cls, champion: Learner, choices: Choices) -> "Regrowth":
@@ -136,10 +140,12 @@ class Regrowth(msgspec.Struct):
         return self.job is not None and not self.job.future().done() and self._due(champion)
 
     def before_row(self, champion: Learner, inputs: list[float], use: int) -> None:
+        if self.suspect is None:
+            return
         if self.job is not None and self._due(champion):
             self._enter_challenger(self.job, champion)
-        if self.contest is not None:
-            self.contest.challenger.advance(inputs, use)
+        for contest in filter(None, (self.contest, self.veteran)):
+            contest.rival.advance(inputs, use)
 
     def after_label(
         self, champion: Learner, row: int, output: int, label: float, lessons: list[Lesson]
@@ -154,16 +160,38 @@ class Regrowth(msgspec.Struct):
             if watch.excess <= _ALARM:
                 return champion
             self.suspect = output
-        if contest := self.contest:
-            contest.judge(row, output, label, lessons)
-            if contest.won:
-                for each in self.watches:
-                    each.since_row -= contest.offset
-                self.contest, self.promoted = None, True
-                return contest.challenger
+        head = champion.heads[output]
+        for each in filter(None, (self.contest, self.veteran)):
+            each.judge(row, output, label, lessons, max(head.usual_rmse, 1e-9 * head.unit))
+        if veteran := self.veteran:
+            if veteran.won:
+                self._stand_down(veteran.rival, recovered=True)
+                return veteran.rival
+            if veteran.gain < 0:  # only its latest run of form counts
+                self.veteran = Contest(veteran.rival, veteran.offset, veteran.first_row)
+        # In a calm spell a challenger can win by little that matters, and fail at the next upset.
+        contest = self.contest
+        if contest and contest.won and (veteran or contest.champion_loss > _RECOVERED**2 * contest.labels):
+            return self._promote(contest, champion)
         if self.job is None and self.watches[self.suspect].labels >= self.window:
             self._next_attempt(champion, self.watches[self.suspect])
         return champion
+
+    def _promote(self, contest: Contest, champion: Learner) -> Learner:
+        for watch in self.watches:
+            watch.since_row -= contest.offset
+        veteran = champion if self.veteran is None else self.veteran.rival
+        self.veteran = Contest(veteran, contest.rival.rows - veteran.rows, veteran.rows)
+        self.contest = None
+        return contest.rival
+
+    def _stand_down(self, champion: Learner, recovered: bool) -> None:
+        """Without a recovery, the present error becomes the usual one."""
+        self.suspect = self.job = self.contest = self.veteran = None
+        self.window = _FIRST_WINDOW
+        for watch in self.watches:
+            watch.excess, watch.usual = 0.0, watch.usual if recovered else watch.recent
+            watch.since_row, watch.labels = champion.rows, 0
 
     def _due(self, champion: Learner) -> bool:
         return self.job is not None and champion.rows >= self.job.stop + _LEAD_ROWS
@@ -172,15 +200,13 @@ class Regrowth(msgspec.Struct):
         assert champion.history is not None
         self.contest = None
         # A champion promoted on few labels is worth improving on, even if it does well for now.
-        recovered = watch.recent < _RECOVERED * watch.usual and not self.promoted
+        recovered = watch.recent < _RECOVERED * watch.usual and self.veteran is None
         if recovered or self.window > _LARGEST_WINDOW:
-            self.suspect, self.window, self.promoted = None, _FIRST_WINDOW, False
-            for each in self.watches:
-                each.excess, each.usual = 0.0, each.usual if recovered else each.recent
-                each.since_row, each.labels = champion.rows, 0
+            self._stand_down(champion, recovered)
             return
         start, horizon = max(watch.since_row, champion.history.start), champion.history.capacity
-        self.job = Job(champion.examples(start), self.choices, horizon, start, champion.rows)
+        choices = replace(self.choices, earlier_inputs=champion.network.layers.inputs)
+        self.job = Job(champion.examples(start), choices, horizon, start, champion.rows)
         self.job.future()
         self.window *= 2
 
@@ -190,6 +216,10 @@ class Regrowth(msgspec.Struct):
         if challenger is None:
             return
 
+        for new, old in zip(challenger.heads, champion.heads):
+            new.check.unit = max(new.check.unit, old.check.unit)
+            new.check.training_peak = max(new.check.training_peak, old.check.training_peak)
+
         def learn(row: int, output: int, label: float) -> None:
             if challenger.knows(row):
                 challenger.learn(row, output, label)
@@ -197,4 +227,4 @@ class Regrowth(msgspec.Struct):
         assert champion.history is not None
         start = max(job.start, champion.history.start)
         stream(challenger, champion.examples(start), job.stop - start, learn)
-        self.contest = Contest(challenger, job.start, job.stop)
+        self.contest = Contest(challenger, job.start, job.stop - job.start)

@@ -32,6 +32,7 @@ _RIDGES = (1e-7, 1e-5, 1e-3, 3e-2)
 _SHRINKAGES = (1e-8, 1e-6, 1e-4, 1e-3, 1e-2)
 _SIZES = ((1, 30), (1, 100), (3, 15), (3, 40), (5, 25))
 _COMMITTEE = 4
+_CLEAR_WIN = 0.6  # of the squared error
 
 Errors = dict[Member, Vector]
 
@@ -91,7 +92,7 @@ class Search:
             )
             if not (choices.cycle and label_lags and not cycle)
         ]
-        network = Configurator(self.inputs, self.dead_times).linear(
+        network = Configurator(self.inputs, self.dead_times, choices.earlier_inputs).linear(
             all_taps(members, self.dead_times)
         )
         trials = Trials(network, self.inputs, output)
@@ -148,7 +149,7 @@ class Search:
         return rls if choices.update or choices.forgetting else rls + projections
 
     def _committee(self, errors: Errors) -> list[Member]:
-        """Add members one by one while their mean improves, then one that needs no label."""
+        """Add members one by one while their mean improves, then a hedge and a fallback."""
         members = [m for m in errors if m.label_lags or not self.choices.label_lags]
         matrix = np.array([errors[member] for member in members])
         chosen: list[int] = []
@@ -164,6 +165,10 @@ class Search:
             chosen.append(int(scores.argmin()))
             best = min(best, scores.min())
         committee = [members[at] for at in chosen]
+        # Validation cannot show what a plant has not yet done. Plain ARX holds up best through
+        # that, and the online mix gives it weight only when it earns it.
+        plain = [m for m in _ranked(errors, needs_labels=True) if _is_plain_arx(m)][:1]
+        committee += [member for member in plain if member not in committee]
         if all(member.needs_labels for member in committee):
             committee.append(_ranked(errors, needs_labels=False)[0])
         return committee
@@ -174,7 +179,22 @@ def _either(possible: bool, fixed: bool) -> list[bool]:
 
 
 def _try(trials: Trials, members: list[Member]) -> Errors:
-    return dict(zip(members, in_parallel(trials.errors, members)))
+    """The projection update must win clearly to stay in: its narrow wins seldom last."""
+    errors = dict(zip(members, in_parallel(trials.errors, members)))
+    loss = {member: float(each @ each) for member, each in errors.items()}
+
+    def stays(member: Member) -> bool:
+        rivals = (
+            m for m in members if m.update.rule == "rls" and m.needs_labels == member.needs_labels
+        )
+        best = min((loss[rival] for rival in rivals), default=np.inf)
+        return member.update.rule == "rls" or loss[member] < _CLEAR_WIN * best
+
+    return {member: each for member, each in errors.items() if stays(member)}
+
+
+def _is_plain_arx(member: Member) -> bool:
+    return member.shrinkage is None and member.update.rule == "rls" and member.ridge <= 1e-5
 
 
 def _ranked(errors: Errors, needs_labels: bool) -> list[Member]:

@@ -78,8 +78,9 @@ def choices_for(
     **fixed: Any,
 ) -> Choices:
     """Check the user's choices, and refer to inputs by position instead of by name."""
-    for name in set(fixed) - set(Choices.__struct_fields__):
-        raise InputError(f'there is no choice "{name}"; {suggest(name, Choices.__struct_fields__)}')
+    known = set(Choices.__struct_fields__) - {"earlier_inputs"}
+    for name in set(fixed) - known:
+        raise InputError(f'there is no choice "{name}"; {suggest(name, sorted(known))}')
     if lags is not None:
         fixed["lags"] = tuple((lag, lag) if np.isscalar(lag) else lag for lag in lags)
     if dead_times is not None:

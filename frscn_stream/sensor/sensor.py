@@ -146,7 +146,7 @@ class Sensor(msgspec.Struct, dict=True):
         if model.promotions > promotions and self.latest is not None:
             network = model.learner.network
             size = f"rules: {network.n_rules}, nodes: {network.n_nodes}"
-            text = f"a regrown network takes over ({size})"
+            text = f"another network has proved better and takes over ({size})"
             self.notices.append(Notice("promoted", self.latest.time, text))
         return lessons
 
