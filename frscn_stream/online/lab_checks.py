@@ -128,6 +128,13 @@ def doubtful(labels: Vector) -> tuple[Mask, Vector]:
     expected = np.median(windows, axis=1)
     low, high = np.quantile(labels, (0.1, 0.9))
     usual = max(np.quantile(np.abs(np.diff(labels)), 0.75), 0.01 * (high - low))
-    wrong = np.abs(labels - expected) > _SLIP_WIDTHS * usual
-    wrong[wrong] = [_slipped(*pair, usual) for pair in zip(labels[wrong], expected[wrong])]
-    return wrong, expected
+
+    def slipped(among: Mask, expected: Vector) -> Mask:
+        wrong = among & (np.abs(labels - expected) > _SLIP_WIDTHS * usual)
+        wrong[wrong] = [_slipped(*pair, usual) for pair in zip(labels[wrong], expected[wrong])]
+        return wrong
+
+    # In a sharp real swing the median is far off too, but the nearest neighbours are not.
+    wrong, places = slipped(np.ones(len(labels), dtype=bool), expected), np.arange(len(labels))
+    expected = np.interp(places, places[~wrong], labels[~wrong])
+    return slipped(wrong, expected), expected

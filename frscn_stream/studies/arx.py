@@ -12,7 +12,7 @@ from frscn_stream.online.trials import Output, Trials, all_taps
 from frscn_stream.online.updates import Update
 
 _LAG_SETS = ((0,), (0, 1, 2, 3), (0, 1, 2, 4, 8, 12, 16))
-_LABEL_LAGS = (1, 4)
+_LABEL_LAGS = (1, 4, 16)
 _RIDGES = (1e-8, 1e-5, 1e-3)
 _FORGETTING = (1.0, 0.999, 0.995)
 _MOST_TAPS = 300
