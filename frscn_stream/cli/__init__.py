@@ -1,6 +1,5 @@
 """The `frscn` command. Commands import what they need when they run, so that `--help` is quick."""
 
-import logging
 import os
 import sys
 from typing import Annotated
@@ -36,7 +35,7 @@ def _options(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    """Flags before the command."""
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Kafka clients, and a way to call them that cannot hang."""
 
+import logging
 import ssl
 import threading
 import time
@@ -9,7 +10,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
-from kafka.errors import KafkaTimeoutError
+from kafka.errors import KafkaError, KafkaTimeoutError
 
 from frscn_stream.daemon.settings import Kafka
 from frscn_stream.errors import InputError
@@ -71,18 +72,18 @@ class Clients:
         self._common: dict[str, Any] = {
             "bootstrap_servers": settings.bootstrap_servers,
             "client_id": "frscn",
-            "bootstrap_timeout_ms": TIMEOUT * 1000,
+            "bootstrap_timeout_ms": TIMEOUT / 2 * 1000,
             "reconnect_backoff_max_ms": 2000,
-            "metrics_enabled": False,
             **_security(settings),
         }
 
     def admin(self) -> KafkaAdminClient:
-        return KafkaAdminClient(**self._common, request_timeout_ms=int(TIMEOUT * 1000))
+        return self._connect(KafkaAdminClient, request_timeout_ms=int(TIMEOUT * 1000))
 
     def consumer(self, **options: Any) -> KafkaConsumer:
-        return KafkaConsumer(
-            **self._common,
+        return self._connect(
+            KafkaConsumer,
+            metrics_enabled=False,
             isolation_level="read_committed",
             enable_auto_commit=False,
             allow_auto_create_topics=False,
@@ -93,8 +94,9 @@ class Clients:
         )
 
     def producer(self, **options: Any) -> KafkaProducer:
-        return KafkaProducer(
-            **self._common,
+        return self._connect(
+            KafkaProducer,
+            metrics_enabled=False,
             batch_size=2**16,
             linger_ms=20,
             retry_backoff_ms=10,
@@ -102,6 +104,28 @@ class Clients:
             max_request_size=MAX_REQUEST_BYTES,
             **options,
         )
+
+    def _connect(self, kind: Callable[..., Result], **options: Any) -> Result:
+        """The client only logs why it cannot connect, and then reports a timeout."""
+        listener, logger = _Causes(), logging.getLogger("kafka.net")
+        logger.addHandler(listener)
+        try:
+            return kind(**self._common, **options)
+        except KafkaTimeoutError as error:
+            raise (listener.causes or [error])[0] from None
+        finally:
+            logger.removeHandler(listener)
+
+
+class _Causes(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.causes: list[Exception] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.causes += [
+            each for each in record.args or () if isinstance(each, KafkaError | OSError)
+        ]
 
 
 def _security(settings: Kafka) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Tell the faults that a person must fix from those that pass, and check a pipeline for them."""
 
-import ssl
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -20,7 +19,6 @@ def refusal(error: BaseException, pipeline: Pipeline) -> InputError | None:
     remedies: dict[type[BaseException], str] = {
         errors.SaslAuthenticationFailedError: "authentication failed; check the username and password",
         errors.UnsupportedSaslMechanismError: "the broker does not offer this SASL mechanism; change it",
-        ssl.SSLCertVerificationError: "the broker's certificate is not trusted; check tls.ca_file",
         errors.GroupAuthorizationFailedError: f"grant Read on the group {group}",
         errors.TransactionalIdAuthorizationFailedError: f"grant Write on the transactional id prefix {group}-",
         errors.TopicAuthorizationFailedError: (
@@ -30,6 +28,8 @@ def refusal(error: BaseException, pipeline: Pipeline) -> InputError | None:
         errors.InconsistentGroupProtocolError: f"other programs use the group {group}; give the daemon its own",
         errors.InvalidSessionTimeoutError: "the broker does not allow this session_timeout; raise it",
     }
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return InputError(f"the broker's certificate is not trusted ({error}); check tls.ca_file")
     for kind, remedy in remedies.items():
         if isinstance(error, kind) or kind.__name__ in str(error):
             return InputError(f"Kafka refused ({kind.__name__}): {remedy}")

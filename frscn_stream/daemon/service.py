@@ -87,6 +87,8 @@ class Daemon:
         try:
             topics = [source.topic for source in pipeline.sources] + [pipeline.repartition_topic]
             consumer.subscribe(topics, listener=rebalances)
+            # A leader that joins before it knows the partitions hands out none.
+            within(2 * TIMEOUT, lambda: [*map(consumer.partitions_for_topic, topics)], self._stop)
             while not self._stop.is_set():
                 self._committer.connect(self._stop)
                 self._join(consumer, rebalances)
@@ -111,12 +113,14 @@ class Daemon:
         return layout
 
     def _join(self, consumer: KafkaConsumer, rebalances: Rebalances) -> None:
-        """What these polls return is dropped, and read again after the restore."""
+        """What these polls return is dropped, and read again after the restore.
+
+        They are long because the client forgets a join that completes between two polls.
+        """
         deadline = time.monotonic() + self._pipeline.kafka.session_timeout + _STALLED_SECONDS
-        while True:
-            self._poll(consumer, 50)
-            if rebalances.assigned and consumer.group_metadata().generation_id >= 0:
-                return
+        self._poll(consumer, 0 if rebalances.assigned else 500)
+        while not (rebalances.assigned and consumer.group_metadata().generation_id >= 0):
+            self._poll(consumer, 500)
             if self._stop.is_set():
                 raise Stopped
             if time.monotonic() > deadline:

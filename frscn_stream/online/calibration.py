@@ -47,7 +47,9 @@ def trained_head(
         mean, unit, choices.lab_checks, float(peak) * unit, float(errors.mean()) * unit
     )
     rmse = float(np.sqrt(np.mean(errors**2)))
-    return Head(mean, unit, readout, band, check, output.feedback(), rmse * unit), rmse / (float(trials.targets.std()) or math.nan)
+    return Head(mean, unit, readout, band, check, output.feedback(), rmse * unit), rmse / (
+        float(trials.targets.std()) or math.nan
+    )
 
 
 def _in_time_order(trials: Trials) -> Iterator[tuple[int, bool]]:

@@ -94,7 +94,9 @@ class Contest(msgspec.Struct):
     gain: float = 0.0
     gain_squared: float = 0.0
 
-    def judge(self, row: int, output: int, label: float, lessons: list[Lesson], unit: float) -> None:
+    def judge(
+        self, row: int, output: int, label: float, lessons: list[Lesson], unit: float
+    ) -> None:
         if not self.rival.knows(row := row - self.offset):
             return
         own = self.rival.learn(row, output, label)
@@ -171,7 +173,11 @@ class Regrowth(msgspec.Struct):
                 self.veteran = Contest(veteran.rival, veteran.offset, veteran.first_row)
         # In a calm spell a challenger can win by little that matters, and fail at the next upset.
         contest = self.contest
-        if contest and contest.won and (veteran or contest.champion_loss > _RECOVERED**2 * contest.labels):
+        if (
+            contest
+            and contest.won
+            and (veteran or contest.champion_loss > _RECOVERED**2 * contest.labels)
+        ):
             return self._promote(contest, champion)
         if self.job is None and self.watches[self.suspect].labels >= self.window:
             self._next_attempt(champion, self.watches[self.suspect])

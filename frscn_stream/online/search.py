@@ -29,7 +29,7 @@ _LAG_SETS: tuple[tuple[Window, ...], ...] = (
 )  # fmt: skip
 _MOST_TAPS = 200
 _RIDGES = (1e-7, 1e-5, 1e-3, 3e-2)
-_SHRINKAGES = (1e-8, 1e-6, 1e-4, 1e-3, 1e-2)
+_SHRINKAGES = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)  # any less, and nodes extrapolate wildly
 _SIZES = ((1, 30), (1, 100), (3, 15), (3, 40), (5, 25))
 _COMMITTEE = 4
 _CLEAR_WIN = 0.6  # of the squared error

@@ -153,7 +153,7 @@ class Sensor(msgspec.Struct, dict=True):
     def _follows_training(self, row: Row) -> bool:
         """The model's state is that after its last training row, so the next needs no washout."""
         plan = self.aligner.plan
-        if self.rows or plan.trained_until is None or plan.step is None:
+        if self.latest or plan.trained_until is None or plan.step is None:
             return False
         return 0 < row.time - plan.trained_until < 1.5 * plan.step
 

@@ -144,7 +144,21 @@ def _usable(training: Export, tags: list[str], chosen_by_user: bool) -> tuple[li
 
 def _is_ragged(export: Export, inputs: list[str]) -> bool:
     """Whether tags report at their own times, so that rows must be made on a grid."""
-    return min(len(export.series[tag].times) for tag in inputs) < 0.9 * len(export.times(inputs))
+    times, fewest = export.times(inputs), min(len(export.series[tag].times) for tag in inputs)
+    if fewest < 0.9 * len(times):
+        return True
+    # A logger that now and then splits one scan over two nearby times would make two half rows.
+    gaps = np.diff(times)
+    return fewest < len(times) and len(gaps) > 0 and bool(gaps.min() < np.median(gaps) / 10)
+
+
+def _phase(times: np.ndarray, step: int) -> int:
+    """Just after the logger's scans, if they keep time, so that a row holds the scan beside it."""
+    offsets = (times - times[len(times) // 2] + step // 2) % step - step // 2
+    near = offsets[np.abs(offsets) <= step // 20]
+    if 2 * len(near) <= len(times):
+        return 0
+    return int(times[len(times) // 2] + np.quantile(near, 0.98, method="lower")) % step
 
 
 def _without_times(plan: Plan, export: Export, wishes: Wishes) -> Plan:
@@ -191,10 +205,9 @@ def _with_times(plan: Plan, training: Export, wishes: Wishes) -> Plan:
             f"readings come about every {format_duration(np.median(gaps))}, so a period of "
             f"{format_duration(step)} is far too short; pass a longer --period"
         )
-    phases, counts = np.unique(times % step, return_counts=True)
     return replace(
         plan, max_ages=max_ages, step=step, on_grid=on_grid, lateness=wishes.lateness,
-        phase=int(phases[counts.argmax()]) if 2 * counts.max() > len(times) else 0,
+        phase=_phase(times, step),
         max_gap=max_gap,
         label_tolerance=step // 2 if wishes.label_tolerance is None else wishes.label_tolerance,
     )  # fmt: skip

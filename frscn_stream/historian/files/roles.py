@@ -195,6 +195,8 @@ def _wide(
     layout, block = table.layout, Block(time, {})
     for at in columns:
         name, kind = layout.names[at], layout.kinds[at]
+        if kind is Kind.EMPTY and not name:
+            continue
         own = _OWN_QUALITY.fullmatch(name)
         owners = [each for each, tag in block.values.items() if own and plain(tag) == plain(own[1])]
         # A numeric "Status" may be a pump's, so only "Quality", or words, are taken for a quality.

@@ -1,0 +1,54 @@
+PYTHON ?= python3
+KAFKA_PORT ?= 9092
+SEEDS ?= 10
+BIN := .venv/bin
+
+.PHONY: demo demo-kafka kafka test lint soak dashboard bench-paper bench-speed bench-kafka bench-trust
+
+demo: .venv/base
+	$(BIN)/frscn demo
+
+demo-kafka: .venv/base
+	$(BIN)/python -m tests.support.kafka_demo
+
+kafka: .venv/base
+	@exec $(BIN)/python -m tests.support.broker $(KAFKA_PORT)
+
+test: .venv/dev
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+soak: .venv/dev
+	FRSCN_KILLS=50 $(BIN)/pytest tests/daemon/test_exactly_once.py
+
+dashboard: .venv/dev
+	$(BIN)/python docker/grafana/build_dashboard.py
+
+bench-paper: .venv/base
+	$(BIN)/python -m benchmarks.paper --seeds $(SEEDS)
+
+bench-speed: .venv/bench
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.peers
+
+bench-kafka: .venv/bench
+	$(BIN)/python -m benchmarks.streaming
+
+bench-trust: .venv/base
+	$(BIN)/python -m benchmarks.trust
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/dev .venv/bench: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$(@F)]'
+	@touch $@ .venv/base

@@ -1,0 +1,52 @@
+"""What every test shares, the doctests in the source and the docs included."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.broker import running_broker, why_no_broker
+from tests.support.daemons import Site
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=100,
+    suppress_health_check=list(HealthCheck),
+)  # fmt: skip
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome, report.longrepr = "failed", f"CI may skip nothing. {report.longrepr[-1]}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def _doctests_write_to_scratch(request):
+    if isinstance(request.node, pytest.DoctestItem):
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).parents[1] / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("the public plant data is not in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def broker():
+    if reason := why_no_broker():
+        pytest.skip(reason)
+    with running_broker(secure=True) as running:
+        yield running
+
+
+@pytest.fixture
+def site(broker, tmp_path):
+    with Site(broker, tmp_path) as each:
+        yield each

@@ -1,0 +1,54 @@
+"""Messages made from the simulated column, and what the engine alone makes of them."""
+
+import csv
+import json
+
+from frscn_stream.historian.messages import Decoder, native_message
+from frscn_stream.sensor.blueprint import Blueprint
+from frscn_stream.studies.simulated_plant import simulate
+
+
+def fleet(assets, rows, drift_from=100):
+    """(key, message) pairs, row by row, with each asset a column of its own."""
+    plants = [
+        [
+            (asset, native_message(each, asset))
+            for each in simulate(rows, drift_from, seed).export.readings()
+        ]
+        for seed, asset in enumerate(assets, 1)
+    ]
+    return [pair for row in zip(*plants) for pair in row]
+
+
+def undisturbed(model, messages):
+    """Each asset's (prediction, lower, upper), with no Kafka and no restore in between."""
+    blueprint, sensors, numbers = Blueprint.read(model), {}, {}
+    for asset, message in messages:
+        if asset not in sensors:
+            sensors[asset], numbers[asset] = blueprint.start(), []
+        sensors[asset].push(*Decoder().decode(message))
+        numbers[asset] += [
+            (p.forecasts[0].value, *p.forecasts[0].interval) for p in sensors[asset].drain()
+        ]
+    return numbers
+
+
+def published(messages, target="butane"):
+    decoded = map(json.loads, messages)
+    return [tuple(each[part][target] for part in ("values", "lower", "upper")) for each in decoded]
+
+
+def by_asset(outcome):
+    return {asset: published(messages) for (_, asset), messages in outcome.items()}
+
+
+def csv_rows(path):
+    with path.open(newline="", encoding="utf-8") as stream:
+        return list(csv.DictReader(stream))
+
+
+def replayed(path):
+    return [
+        tuple(float(row[name]) for name in ("prediction", "lower", "upper"))
+        for row in csv_rows(path)
+    ]

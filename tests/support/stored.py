@@ -1,0 +1,64 @@
+"""A shard and the records that it has asked to be kept, for testing the state's upkeep alone."""
+
+import json
+from collections import defaultdict
+
+from frscn_stream.daemon.catalogue import Catalogue
+from frscn_stream.daemon.settings import Pipeline
+from frscn_stream.daemon.shard import Shard
+from frscn_stream.daemon.state import Store
+from frscn_stream.daemon.transactions import Batch
+from frscn_stream.historian.messages import Decoder
+
+
+class StoredShard:
+    def __init__(self, model, records=None, **settings):
+        self._catalogue = Catalogue(
+            Pipeline.model_validate(
+                {
+                    "kafka": {"bootstrap_servers": "127.0.0.1:9092", "group": "g"},
+                    "sources": [{"topic": "in"}],
+                    "sink": {"topic": "out"},
+                    "sensors": [{"name": "butane", "model": str(model), **settings}],
+                }
+            )
+        )
+        self.records, self.published, self.rejected, self.written = dict(records or {}), [], [], 0
+        self.restore()
+
+    def restore(self):
+        pieces, batch = defaultdict(dict), Batch()
+        for key, value in self.records.items():
+            *name, n = json.loads(key)
+            pieces[tuple(name)][n] = value
+        self.shard = Shard(
+            Store("state", 0, 2**20, pieces), self._catalogue, "out", batch, lambda: None
+        )
+        self._keep(batch)
+
+    def commit(self, messages):
+        for asset, message in messages:
+            self.shard.give(
+                self.shard.seat(self._catalogue.kinds["butane"], asset), *Decoder().decode(message)
+            )
+        self.shard.work(batch := Batch(), lambda seat, readings: self.rejected.append(seat.asset))
+        self._keep(batch)
+
+    def finish(self):
+        while any(
+            seat.snapshot and seat.snapshot.sensor.queue for seat in self.shard.seats.values()
+        ):
+            self.commit([])
+
+    def of(self, asset):
+        return [record.value for record in self.published if record.key == asset.encode()]
+
+    def _keep(self, batch):
+        self.written += batch.state_bytes
+        for record in batch.records:
+            if record.topic == "out":
+                self.published.append(record)
+            elif record.value is None:
+                del self.records[record.key]
+            else:
+                self.records[record.key] = record.value
