@@ -191,11 +191,12 @@ def build() -> str:
         .expr(f"sum(increase(frscn_promotions_total{OWN}[1m])) > 0")
         .title_format("Another network took over")
     )  # fmt: skip
+    assets = 'label_values(frscn_sensor_failed{sensor="$sensor"}, asset)'
     board = (
         dashboard.Dashboard("Soft sensors").uid("frscn-stream").refresh("10s").time("now-1h", "now")
         .with_variable(dashboard.DatasourceVariable("source").label("Source").type("prometheus"))
         .with_variable(selector("sensor", "label_values(frscn_sensor_failed, sensor)"))
-        .with_variable(selector("asset", 'label_values(frscn_sensor_failed{sensor="$sensor"}, asset)'))
+        .with_variable(selector("asset", assets))
         .annotation(promotions)
     )  # fmt: skip
     rows = {

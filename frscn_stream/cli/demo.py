@@ -32,7 +32,8 @@ def demo(
         raise InputError(f"cannot make {out} ({error.strerror}); pass --out") from None
     terminal.show(
         "This plant is simulated: a distillation column with four tags read every minute.",
-        f"The lab samples butane every {plant.LAB_EVERY} minutes and reports {plant.LAB_DELAY} minutes later.",
+        f"The lab samples butane every {plant.LAB_EVERY} minutes "
+        f"and reports {plant.LAB_DELAY} minutes later.",
         "After training the trays start to foul, and one lab result has a slipped decimal point.",
         "",
     )

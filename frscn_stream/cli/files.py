@@ -118,7 +118,7 @@ def explain(model: Annotated[Path, typer.Argument(help="A model file.")]) -> Non
             show(*table([heading, *rows]))
     show(
         "",
-        "Gains are learned from history, not from step tests: inputs that move together share credit.",
+        "Gains come from history, not step tests: inputs that move together share credit.",
     )
 
 

@@ -21,7 +21,9 @@ Data = Annotated[
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Turn each parameter that is a group into the group's flags."""
     own = inspect.signature(command).parameters.values()
-    groups = {each.name: each.annotation for each in own if is_dataclass(each.annotation)}
+    groups: dict[str, Any] = {
+        each.name: each.annotation for each in own if is_dataclass(each.annotation)
+    }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(command)

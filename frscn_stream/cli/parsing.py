@@ -44,7 +44,7 @@ def read(paths: list[str], reading: Reading, more_missing: list[float] | None = 
     """Read the files, and say what was understood."""
     if reading.decimal and reading.decimal == reading.thousands:
         raise InputError("--decimal and --thousands must differ")
-    options = asdict(reading) | {
+    options: dict[str, Any] = asdict(reading) | {
         "timezone": parsed("--timezone", parse_zone, reading.timezone),
         "missing": sentinels(reading) + (more_missing or []),
         "time_column": reading.time_column and reading.time_column.split(","),
@@ -131,5 +131,6 @@ def _rules(path: Path, inputs: list[str]) -> list[dict[str, Any]]:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, AttributeError, ValueError):
         raise InputError(
-            f"{path} must hold only [[rules]] sections, with lines like TI101 = {{centre = 92, width = 3}}"
+            f"{path} must hold only [[rules]] sections, "
+            "with lines like TI101 = {centre = 92, width = 3}"
         ) from None

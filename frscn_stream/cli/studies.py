@@ -52,10 +52,11 @@ def tell_of_losses(aligner: Aligner) -> None:
 
 
 def tell_of_run(run: Run, timed: bool) -> None:
+    def when(time: int) -> str:
+        return format_time(time) if timed else f"Row {time // SECOND}"
+
     for notice in run.notices[:_MOST_NOTICES]:
-        say(
-            f"{format_time(notice.time) if timed else f'Row {notice.time // SECOND}'}: {notice.text}"
-        )
+        say(f"{when(notice.time)}: {notice.text}")
     if len(run.notices) > _MOST_NOTICES:
         say(f"... and {len(run.notices) - _MOST_NOTICES:,} more such events")
     good, uncertain, bad = ((run.quality == quality).sum() for quality in range(3))
@@ -69,6 +70,7 @@ def tell_of_run(run: Run, timed: bool) -> None:
 
 
 def show_verdicts(result: Backtest) -> None:
+    aim = result.blueprint.choices.coverage
     for verdict in result.verdicts():
         if not math.isnan(verdict.coverage):
             held = f", {verdict.held:,} held back and not scored" * bool(verdict.held)
@@ -80,9 +82,7 @@ def show_verdicts(result: Backtest) -> None:
                 "", f"{verdict.target}, on {verdict.labels:,} labels after the training rows{held}:"
             )
             show(*table([["", "NRMSE", "RMSE"], *rows]))
-            show(
-                f"The {result.blueprint.choices.coverage:.0%} interval covered {verdict.coverage:.1%} of them."
-            )
+            show(f"The {aim:.0%} interval covered {verdict.coverage:.1%} of them.")
         show(str(verdict))
 
 

@@ -90,6 +90,8 @@ class Clients:
             fetch_max_wait_ms=100,
             # All that was fetched is taken at once, so that each partition's end is known.
             max_poll_records=10**6,
+            # An incremental fetch leaves out idle partitions, whose end then stays unknown.
+            enable_incremental_fetch_sessions=False,
             **options,
         )
 

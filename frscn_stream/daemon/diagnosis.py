@@ -17,16 +17,18 @@ def refusal(error: BaseException, pipeline: Pipeline) -> InputError | None:
     group, sources = pipeline.kafka.group, ", ".join(source.topic for source in pipeline.sources)
     own = f"{pipeline.state_topic} and {pipeline.repartition_topic}"
     remedies: dict[type[BaseException], str] = {
-        errors.SaslAuthenticationFailedError: "authentication failed; check the username and password",
-        errors.UnsupportedSaslMechanismError: "the broker does not offer this SASL mechanism; change it",
+        errors.SaslAuthenticationFailedError: "check the username and password",
+        errors.UnsupportedSaslMechanismError: "choose a SASL mechanism that the broker offers",
         errors.GroupAuthorizationFailedError: f"grant Read on the group {group}",
-        errors.TransactionalIdAuthorizationFailedError: f"grant Write on the transactional id prefix {group}-",
+        errors.TransactionalIdAuthorizationFailedError: (
+            f"grant Write on the transactional id prefix {group}-"
+        ),
         errors.TopicAuthorizationFailedError: (
             f"grant Read on {sources}, Read and Write on {own}, and Write on "
             f"{pipeline.sink.topic} and {pipeline.dead_letter_topic}"
         ),
-        errors.InconsistentGroupProtocolError: f"other programs use the group {group}; give the daemon its own",
-        errors.InvalidSessionTimeoutError: "the broker does not allow this session_timeout; raise it",
+        errors.InconsistentGroupProtocolError: f"other programs use {group}; choose another group",
+        errors.InvalidSessionTimeoutError: "raise session_timeout to what the broker allows",
     }
     if "CERTIFICATE_VERIFY_FAILED" in str(error):
         return InputError(f"the broker's certificate is not trusted ({error}); check tls.ca_file")

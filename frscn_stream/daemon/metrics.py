@@ -1,4 +1,4 @@
-"""Prometheus metrics. Those of sensors are read when scraped, so they leave with their partition."""
+"""Prometheus metrics. A sensor's are read when scraped, so they leave with its partition."""
 
 import math
 import time

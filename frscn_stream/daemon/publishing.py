@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from typing import Any
 
 from frscn_stream.daemon.clients import TIMEOUT, Clients, discard, within
 from frscn_stream.daemon.diagnosis import explained
@@ -16,7 +17,8 @@ def publish(
     kafka: Kafka, topic: str, asset: str, readings: Iterable[Readings], rate: float | None = None
 ) -> int:
     """Returns how many messages the broker has acknowledged, which is all of them."""
-    count, sent, started = 0, [], time.monotonic()
+    count, started = 0, time.monotonic()
+    sent: list[Any] = []
     with explained(kafka.bootstrap_servers):
         producer = within(2 * TIMEOUT, Clients(kafka).producer)
 

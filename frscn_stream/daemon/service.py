@@ -95,7 +95,7 @@ class Daemon:
                 try:
                     self._serve(consumer, rebalances, layout)
                 except _CommitFailed as error:
-                    # The consumer stays: leaving would start a rebalance that fails others' commits.
+                    # The consumer stays: a rebalance would fail the others' commits too.
                     self._committer.disconnect()
                     self._back_off(error)
         finally:
@@ -169,7 +169,7 @@ class Daemon:
         firsts = within(2 * TIMEOUT, lambda: consumer.beginning_offsets(list(wanted)), self._stop)
         for place, first in firsts.items():
             log.error(
-                "offset %d of %s[%d] has expired or is out of range, so DATA WAS LOST; going on from %d",
+                "offset %d of %s[%d] has expired, so READINGS WERE LOST; going on from %d",
                 wanted[place], *place, first,
             )  # fmt: skip
             self._metrics.expired.inc()

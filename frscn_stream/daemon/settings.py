@@ -98,11 +98,11 @@ class Sasl(Section):
 class Kafka(Section):
     bootstrap_servers: Annotated[list[str], BeforeValidator(servers)]
     group: Topic
-    partitions: int | None = Field(None, ge=1, le=1000)
-    replication_factor: int | None = Field(None, ge=1)
-    session_timeout: Seconds = Field(10.0, ge=1, le=300)
-    commit_interval: Seconds = Field(0.05, le=60)
-    merge_wait: Seconds = Field(0.5, le=60)
+    partitions: int | None = Field(default=None, ge=1, le=1000)
+    replication_factor: int | None = Field(default=None, ge=1)
+    session_timeout: Seconds = Field(default=10.0, ge=1, le=300)
+    commit_interval: Seconds = Field(default=0.05, le=60)
+    merge_wait: Seconds = Field(default=0.5, le=60)
     tls: Tls | None = None
     sasl: Sasl | None = None
 
@@ -159,7 +159,7 @@ class Source(Section):
         return self
 
     def decoder(self) -> Decoder:
-        mapping = self.mapping and Mapping(**self.mapping.model_dump())
+        mapping = Mapping(**self.mapping.model_dump()) if self.mapping else None
         zone, missing = parse_zone(self.timezone), frozenset(self.missing)
         return Decoder(self.format, zone, self.time_unit, missing, self.asset_field, mapping)
 
@@ -182,7 +182,7 @@ class Logging(Section):
 
 
 class Limits(Section):
-    max_assets: int = Field(10_000, ge=1)
+    max_assets: int = Field(default=10_000, ge=1)
 
 
 class SensorSettings(Section):

@@ -60,7 +60,7 @@ class Tenure:
         self._next_flush = 0.0
 
     def restore(self, clients: Clients, stop: threading.Event, beat: Callable[[], None]) -> None:
-        """The order matters: each step waits out transactions that the next must take into account."""
+        """The order matters: each step waits out transactions that the next depends on."""
         consumer, pipeline, layout = self._consumer, self._pipeline, self._layout
         patience = pipeline.kafka.session_timeout + 3 * TIMEOUT
         committed = within(
@@ -85,7 +85,7 @@ class Tenure:
             )
             if any(shard_of(asset, layout.partitions) != number for _, asset in shard.seats):
                 raise InputError(
-                    f"{pipeline.state_topic} has had partitions added, so assets no longer meet their "
+                    f"{pipeline.state_topic} has had partitions added, so assets miss their "
                     "state. Save the models with `frscn export`, and start a new group"
                 )
         self._router = Router(pipeline, self._catalogue, layout, self.shards)
@@ -150,7 +150,7 @@ class Tenure:
         """All that has happened since the last one, or None if nothing has."""
         batch = self._batch
         for place, offset in batch.offsets.items():
-            self._keeper_of(place).note_offset(*place, offset)
+            self._keeper_of(place).note_offset(place.topic, place.partition, offset)
         self._router.finish(batch)
         self._batch, self._taken, self._seats_before = Batch(), 0, self._count_seats()
         self._offsets |= batch.offsets

@@ -34,7 +34,7 @@ class Layout(NamedTuple):
 
 
 def prepare(admin: KafkaAdminClient, pipeline: Pipeline, create: bool = True) -> Layout:
-    """Check every topic, and create the owned ones. Without `create`, only ask if that would work."""
+    """Check every topic, and create the owned ones or else ask if that would work."""
     sources = partition_counts(admin, [source.topic for source in pipeline.sources])
     if missing := [source.topic for source in pipeline.sources if source.topic not in sources]:
         raise MissingSource(

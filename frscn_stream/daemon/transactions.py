@@ -37,7 +37,7 @@ class Batch:
 class Committer:
     def __init__(self, clients: Clients) -> None:
         self._clients = clients
-        # One id for the life of the process, so that a new producer ends the last one's transaction.
+        # One id for the whole process, so that a new producer ends the last one's transaction.
         self._id = f"{clients.settings.group}-{uuid.uuid4().hex}"
         self._timeout = max(clients.settings.session_timeout, TIMEOUT)
         self._producer: KafkaProducer | None = None

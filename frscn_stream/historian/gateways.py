@@ -23,7 +23,7 @@ def telegraf(metric: dict[str, Any]) -> Iterator[Raw]:
 
 
 def kepware(document: dict[str, Any]) -> Iterator[Raw]:
-    """The IoT Gateway's standard template. `t` is the tag's time; `timestamp` is when it was sent."""
+    """The IoT Gateway's standard template. `t` is the tag's time; `timestamp` is not."""
     for item in document["values"]:
         yield item["t"], item["id"], item.get("v"), quality_of(item.get("q"), "opc-da")
 

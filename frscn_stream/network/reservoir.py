@@ -1,4 +1,4 @@
-"""Phase 2 of Algorithm 1: grow one sub-reservoir, node by node, under the supervisory inequality."""
+"""Phase 2 of Algorithm 1: grow a sub-reservoir node by node under the supervisory inequality."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

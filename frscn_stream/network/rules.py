@@ -48,7 +48,7 @@ def cluster(inputs: Matrix, n_rules: int, overlap: float, rng: np.random.Generat
 def _memberships(rows: Matrix, centres: Matrix) -> Matrix:
     """Fuzzy c-means memberships with the usual fuzzifier of 2."""
     closeness: Matrix = 1 / (cdist(rows, centres, "sqeuclidean") + 1e-12)
-    return closeness / closeness.sum(axis=1, keepdims=True)
+    return np.asarray(closeness / closeness.sum(axis=1, keepdims=True))
 
 
 def prior_rules(modes: Modes | None, names: Sequence[Any]) -> Rules | None:

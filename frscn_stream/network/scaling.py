@@ -62,7 +62,7 @@ def plausible(values: Vector) -> Mask:
     usual = np.quantile(distinct, 0.9, method="lower")
     if sane.sum() >= _LASTING_ROWS:
         usual = max(usual, sliding_window_view(distance[sane], _LASTING_ROWS).min(axis=1).max())
-    return sane & (distance <= 30 * usual)
+    return np.asarray(sane & (distance <= 30 * usual))
 
 
 def without_spikes(columns: Matrix) -> Matrix:

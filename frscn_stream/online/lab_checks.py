@@ -130,7 +130,7 @@ def doubtful(labels: Vector) -> tuple[Mask, Vector]:
     usual = max(np.quantile(np.abs(np.diff(labels)), 0.75), 0.01 * (high - low))
 
     def slipped(among: Mask, expected: Vector) -> Mask:
-        wrong = among & (np.abs(labels - expected) > _SLIP_WIDTHS * usual)
+        wrong: Mask = among & (np.abs(labels - expected) > _SLIP_WIDTHS * usual)
         wrong[wrong] = [_slipped(*pair, usual) for pair in zip(labels[wrong], expected[wrong])]
         return wrong
 

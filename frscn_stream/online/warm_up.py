@@ -51,7 +51,7 @@ class WarmUp(msgspec.Struct):
         self.labels.setdefault(output, {})[row] = label
 
     def forecasts(self, coverage: float) -> dict[Any, Forecast]:
-        """The last label, drawn toward the mean as far as labels have been unlike the one before."""
+        """The last label, drawn toward the mean as far as successive labels have differed."""
         forecasts = {}
         for output, by_row in self.labels.items():
             labels = np.array([label for _, label in sorted(by_row.items())])

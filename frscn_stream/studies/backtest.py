@@ -42,13 +42,15 @@ class Verdict(NamedTuple):
 
     def __str__(self) -> str:
         if math.isnan(self.nrmse[OURS]):
-            return f"{self.target} cannot be scored: it needs labels that differ after the training rows."
+            return f"{self.target} cannot be scored: its later labels are too few, or all alike."
         rival = min((name for name in self.nrmse if name != OURS), key=self.nrmse.__getitem__)
         ratio = (self.nrmse[OURS] + 1e-12) / (self.nrmse[rival] + 1e-12)
         by = f"{abs(ratio - 1):.{0 if abs(ratio - 1) >= 0.01 else 2}%}"
-        if self.wins:
-            return f"The sensor wins on {self.target}: its error is {by} below that of the best baseline ({rival})."
-        return f"The sensor does not win on {self.target}: its error is {by} above that of the best baseline ({rival})."
+        outcome, side = ("wins", "below") if self.wins else ("does not win", "above")
+        return (
+            f"The sensor {outcome} on {self.target}: "
+            f"its error is {by} {side} the best baseline's ({rival})."
+        )
 
 
 @dataclass

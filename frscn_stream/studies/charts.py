@@ -1,6 +1,7 @@
 """Figures of a backtest. Each draws a bounded number of points, however long the run."""
 
 import io
+from typing import Any
 
 import numpy as np
 from matplotlib import dates, rc_context
@@ -12,7 +13,7 @@ from frscn_stream.studies.backtest import ARX, FROZEN, OURS, Backtest
 
 _MOST_POINTS = 1_500
 _COLOURS = {OURS: "#1663a8", FROZEN: "#8a8f98", ARX: "#d9822b"}
-_STYLE = {
+_STYLE: Any = {
     "font.size": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -161,7 +162,7 @@ class Charts:
         axes.set_ylabel(f"NRMSE, last {window} labels")
         self._finish(axes)
 
-    def _x(self, rows: np.ndarray) -> np.ndarray:
+    def _x(self, rows: np.ndarray) -> Any:
         return (
             self._run.times[rows].astype("datetime64[us]")
             if self._timed

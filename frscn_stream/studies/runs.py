@@ -70,9 +70,13 @@ class Run:
 
 
 def run(stream: Stream, sensor: Sensor, rivals: dict[str, Sensor] | None = None) -> Run:
-    """Give what is left of the stream to the sensor and to each rival."""
+    """Give what is left of the stream to the sensor and to each rival.
+
+    Fire strengths are kept from the first rival, which should be one that keeps its rules.
+    """
     recorder, rivals = _Recorder(sensor), rivals or {}
     others = {name: array("d") for name in rivals}
+    fire, ruled = array("d"), next(iter(rivals.values()), None)
     for item in stream:
         if isinstance(item, Label):
             recorder.learn(item)
@@ -82,12 +86,14 @@ def run(stream: Stream, sensor: Sensor, rivals: dict[str, Sensor] | None = None)
         recorder.predict(item)
         for name, rival in rivals.items():
             others[name].extend(forecast.value for forecast in rival.predict(item).forecasts)
+        if ruled is not None:
+            fire.frombytes(ruled.model.learner.sample.fire.tobytes())
     # Labels that were not yet due at the end teach nothing, but they can still be scored.
     recorder.note(stream.aligner.labels.remaining())
     n_outputs = len(sensor.model.outputs)
-    return recorder.result(
-        {name: np.array(each).reshape(-1, n_outputs) for name, each in others.items()}
-    )
+    predictions = {name: np.array(each).reshape(-1, n_outputs) for name, each in others.items()}
+    n_rules = ruled.model.learner.network.n_rules if ruled else 1
+    return recorder.result(predictions, np.array(fire).reshape(-1, n_rules))
 
 
 class _Recorder:
@@ -95,8 +101,6 @@ class _Recorder:
         self.sensor = sensor
         self.facts, self.numbers = array("q"), array("d")
         self.reasons: list[str] = []
-        self.fire: list[array[float]] = [array("d")]  # a new one with each promotion
-        self.rules = [sensor.model.learner.network.n_rules]
         self.labels = array("d")
         self.held: set[tuple[int, int]] = set()
 
@@ -106,7 +110,6 @@ class _Recorder:
         for forecast in prediction.forecasts:
             self.numbers.extend((forecast.value, forecast.half_width, forecast.last_label))
         self.reasons.append("; ".join(prediction.reasons))
-        self.fire[-1].frombytes(self.sensor.model.learner.sample.fire.tobytes())
 
     def learn(self, label: Label) -> None:
         model, row = self.sensor.model, len(self.reasons) - 1 - label.back
@@ -117,16 +120,13 @@ class _Recorder:
             self.held.add((row, label.output))
         elif self.held:
             self.held -= {(lesson.row - first_row, label.output) for lesson in lessons}
-        if model.promotions == len(self.fire):
-            self.fire.append(array("d"))
-            self.rules.append(model.learner.network.n_rules)
 
     def note(self, labels: Iterable[Label]) -> None:
         for label in labels:
             if (row := len(self.reasons) - 1 - label.back) >= 0:
                 self.labels.extend((row, label.output, label.value))
 
-    def result(self, rivals: dict[str, Matrix]) -> Run:
+    def result(self, rivals: dict[str, Matrix], fire: Matrix) -> Run:
         outputs, n_rows = self.sensor.model.outputs, len(self.reasons)
         times, quality, running = np.array(self.facts, dtype=np.int64).reshape(-1, 3).T
         numbers = np.array(self.numbers).reshape(n_rows, len(outputs), 3)
@@ -135,14 +135,11 @@ class _Recorder:
         labels[rows.astype(int), columns.astype(int)] = values
         held = np.zeros(labels.shape, dtype=bool)
         for row, output in self.held:
-            held[max(row, 0) : row + 1, output] = row >= 0
+            if row >= 0:  # else it is a training row's
+                held[row, output] = True
         for output, head in enumerate(self.sensor.model.learner.heads):
             held[:, output] |= head.check.is_absurd(labels[:, output] - numbers[:, output, 0])
-        fire = [
-            np.pad(np.array(each).reshape(-1, rules), ((0, 0), (0, max(self.rules) - rules)))
-            for each, rules in zip(self.fire, self.rules)
-        ]
         return Run(
             outputs, times, numbers[..., 0], numbers[..., 1], numbers[..., 2], labels, held,
-            running > 0, quality, self.reasons, np.vstack(fire), self.sensor.notices, rivals,
+            running > 0, quality, self.reasons, fire, self.sensor.notices, rivals,
         )  # fmt: skip

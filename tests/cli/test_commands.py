@@ -258,7 +258,9 @@ def test_explain_recovers_known_gains_and_response_times_under_given_rules(frscn
         tmp_path / "m.frscn",
     )
     text = frscn("explain", tmp_path / "m.frscn").out
-    rules = re.findall(r"governs (\d+)% of the time: IF load is (?:very )?(\w+) \(about (\d+)\)", text)
+    rules = re.findall(
+        r"governs (\d+)% of the time: IF load is (?:very )?(\w+) \(about (\d+)\)", text
+    )
     assert [rule[1:] for rule in rules] == [("low", "60"), ("high", "90")]
     assert int(rules[0][0]) == round(100 * (load_ < 75).mean())
     assert [float(gain) for gain in re.findall(r"flow +(\S+) .* at once", text)] == pytest.approx(

@@ -31,7 +31,11 @@ def test_neither_the_stored_state_nor_the_bytes_per_event_grow_with_uptime(colum
         sizes.append(sum(map(len, stored.records.values())))
         written.append(stored.written)
     assert max(sizes[320:]) < 1.1 * max(sizes[160:320])
-    assert written[-1] - written[320] < 1.5 * (written[320] - written[160])
+    # From just after one snapshot to just after the next, once the history is full.
+    cycles = np.flatnonzero(np.diff(written) > 100_000)[1:] + 1
+    per_event = np.diff(np.array(written)[cycles]) / np.diff(cycles)
+    assert len(per_event) > 2
+    assert per_event.max() < 1.1 * per_event.min()
 
 
 def test_a_quiet_asset_does_not_keep_old_journal_records_alive(column, monkeypatch):

@@ -65,7 +65,7 @@ FORMS = {
     "names above blocks": f"A,,,B,\nTime,Value,,Time,Value\n{T0},71.5,,{T0},1250.25\n{T1},No Data,,{T1},-0.00043\n",
     "quality columns": f"Time,A,A Quality,B,B.Quality\n{T0},71.5,192,1250.25,Good\n{T1},71.5,24,-0.00043,Good\n",
     "tall without a header": f"A;{T0};71,5\nB;{T0};1 250,25\nA;{T1};I/O Timeout\nB;{T1};-0,00043\n",
-    "ignition tables": f"tagpath,intvalue,floatvalue,dataintegrity,t_stamp\nA,,71.5,192,1741852800000\nB,,1250.25,192,1741852800000\nA,7,,600,1741852860000\nB,,-0.00043,192,1741852860000\n",
+    "ignition tables": "tagpath,intvalue,floatvalue,dataintegrity,t_stamp\nA,,71.5,192,1741852800000\nB,,1250.25,192,1741852800000\nA,7,,600,1741852860000\nB,,-0.00043,192,1741852860000\n",
     "a correction": f"time,tag,value\n{T0},A,17.5\n{T0},B,1250.25\n{T1},A,\n{T1},B,-0.00043\n{T0},A,71.5\n",
     "influx tables": f"#group,false\n,result,table,_time,_value,_field,_measurement\n,,0,{T0},71.5,value,A\n,,0,{T1},71.5,value,A\n\n#group,false\n,result,table,_time,_value,_field,_measurement\n,,1,{T0},1250.25,B,m\n,,1,{T1},-0.00043,B,m\n,,2,{T1},Bad (0x80000000),Quality,A\n",
     "json records": json.dumps([{"ts": 1741852800, "A": 71.5, "B": 1250.25}, {"ts": 1741852860, "A": "Bad", "B": -0.00043}], indent=1),
@@ -202,7 +202,7 @@ def test_an_ambiguous_file_is_refused_until_a_flag_settles_it(
         (b"time,A\n2025-03-13,1\n\n2025-02-30,2\n", 'line 4: "2025-02-30" is not a time'),
         (b"time,A\n13/03/2025,1\n14/03/2025,1\n03/15/2025,2\n", "line 4.*date order"),
         (
-            "time,unit,A\n".encode()
+            b"time,unit,A\n"
             + "".join(f"2025-03-{n // 2 + 1},{'xy'[n % 2]},{n}\n" for n in range(40)).encode(),
             "several assets",
         ),

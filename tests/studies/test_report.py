@@ -36,7 +36,16 @@ def test_the_page_draws_in_chromium_with_the_verdict_first(demo, tmp_path, width
     assert not re.search(r'(src|href)="(?!data:)', page)
     allowed = page.replace("default-src 'none';", "default-src 'none'; script-src 'unsafe-inline';")
     (tmp_path / "page.html").write_text(allowed + PROBE)
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync dump-dom".split()
+    flags = [
+        "headless",
+        "disable-gpu",
+        "disable-quic",
+        "no-first-run",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+        "dump-dom",
+    ]
     flags += [f"user-data-dir={tmp_path / 'profile'}", f"window-size={width},900"] + [
         "no-sandbox"
     ] * (os.geteuid() == 0)

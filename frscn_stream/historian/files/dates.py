@@ -58,7 +58,7 @@ def read_dates(column: pl.Series, first_line: int, order: str | None, unit: str 
     return (
         written
         if len(runs) == len(column)
-        else Written(*(np.repeat(each, lengths) for each in written))
+        else Written._make(np.repeat(each, lengths) for each in written)
     )
 
 
@@ -189,9 +189,9 @@ def _days(
     days, real = readings[fitting[0]]
     for other in set(orders[:2]) - set(fitting):
         if (only_other := readings[other][1] & ~real).any():
-            at = only_other.argmax()
+            at = int(only_other.argmax())
             raise InputError(
-                f'line {lines[at]}: "{text[int(at)]}" is not in the date order of the other lines; correct it'
+                f'line {lines[at]}: "{text[at]}" has another date order than the rest; correct it'
             )
     if len(fitting) > 1 and (marks == ".").all():  # nobody writes the month first with points
         return readings["dmy"]

@@ -51,7 +51,7 @@ class Export:
         """Of two readings at one time, the one added later stands."""
         tag = checked_name(name, "tag")
         if tag in self.series:
-            series = Series(*map(np.concatenate, zip(self.series[tag], series)))
+            series = Series._make(map(np.concatenate, zip(self.series[tag], series)))
         elif len(self.series) >= MAX_TAGS:
             raise InputError(f"{self.name} is over the limit of {MAX_TAGS} tags; export fewer")
         if (series.times[1:] <= series.times[:-1]).any():

@@ -133,7 +133,7 @@ class _BlockReader:
             naive = np.arange(len(column))[at][~zoned]
             tags = (
                 None
-                if self.tags is None or len(naive) == len(column) and isinstance(at, slice)
+                if self.tags is None or (len(naive) == len(column) and isinstance(at, slice))
                 else self.tags.gather(naive)
             )
             times = times.copy()
@@ -162,8 +162,8 @@ class _BlockReader:
         ):
             at = int((*dated, *lost, 0)[0])
             raise InputError(
-                f'line {self.table.first_line + at}: "{column[at] or ""}" is not a time that can be '
-                "read; correct it, or see --time-column, --date-order and --time-unit"
+                f'line {self.table.first_line + at}: "{column[at] or ""}" is not a time; '
+                "correct it, or see --time-column, --date-order and --time-unit"
             )
         if len(lost):
             self.export.skipped += len(lost)
@@ -185,8 +185,8 @@ class _BlockReader:
             meanings = {code: int(quality_of(code, codes)) for code in seen}
         except InputError:
             raise InputError(
-                f'the numbers in "{name}" ({", ".join(sorted(seen)[:5])}) mean good in some systems '
-                f"and bad in others; pass --quality-codes with one of {', '.join(CODES)}, "
+                f'the numbers in "{name}" ({", ".join(sorted(seen)[:5])}) mean good in some '
+                f"systems and bad in others; pass --quality-codes with one of {', '.join(CODES)}, "
                 "or --quality-column none"
             ) from None
         if plain(name) == "questionable":

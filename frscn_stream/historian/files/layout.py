@@ -96,7 +96,8 @@ def _header(
     used = [column for column, kind in enumerate(kinds) if kind is not Kind.EMPTY]
     typed = [column for column in used if kinds[column] is not Kind.TEXT]
     dated = [column for column in used if kinds[column] is Kind.MOMENT]
-    scores, data_rows = {}, 0
+    scores: dict[int, tuple[int, bool, int, int]] = {}
+    data_rows = 0
     for at in candidates:
         row = rows[at]
         names = {row[column] for column in used} - {""}

@@ -14,7 +14,7 @@ from frscn_stream.network.arrays import Indices
 def to_utc(
     wall: Indices, tags: pl.Series | None, lines: Indices, zone: tzinfo, repeated_hour: str | None
 ) -> Indices:
-    """`wall` is oldest first. In the hour that autumn repeats, that order tells the passes apart."""
+    """`wall` is oldest first. That order tells apart the passes of autumn's repeated hour."""
     if not isinstance(zone, ZoneInfo):
         offset = zone.utcoffset(None)
         return wall - int(offset.total_seconds()) * SECOND if offset else wall
@@ -26,7 +26,7 @@ def to_utc(
     if first.null_count():
         at = first.is_null().arg_true()[0]
         raise InputError(
-            f"line {lines[at]}: {_clock(wall[at])} does not exist in {zone}, whose clocks skip that "
+            f"line {lines[at]}: {_clock(wall[at])} does not exist in {zone}, which skips that "
             "hour. If the logger keeps one offset all year, pass that, as in --timezone +01:00"
         )
     times, later = first.to_numpy(writable=True), second.to_numpy()

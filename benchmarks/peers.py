@@ -1,0 +1,141 @@
+"""River's regressors and ReservoirPy on the yardstick's tasks.
+
+Each peer gets what ARX gets: scaled inputs, the last known label, and lags of both. Its setting is
+chosen on the last 30% of the training rows, and it then learns from every label, as late as ours.
+"""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from reservoirpy.nodes import RLS, Reservoir
+from river import forest, linear_model, optim, tree
+from threadpoolctl import threadpool_limits
+
+from benchmarks.common import heading, table, yardstick
+from frscn_stream import FRSCNRegressor, tune
+from frscn_stream.network.arrays import Matrix, Vector
+
+Y = yardstick()
+
+
+class EchoState:
+    """ReservoirPy's 250 nodes and RLS, whose readout also sees the inputs."""
+
+    def __init__(self, leak: float, forgetting: float) -> None:
+        self._reservoir = Reservoir(250, lr=leak, sr=0.9, input_scaling=0.5, seed=0)
+        self._readout = RLS(alpha=0.01, forgetting=forgetting, output_dim=1)
+
+    def predict_one(self, x: dict[Any, Any]) -> float:
+        inputs = np.fromiter(x.values(), float)
+        x["state"] = np.r_[self._reservoir.step(inputs), inputs]
+        return float(self._readout.step(x["state"])[0])
+
+    def learn_one(self, x: dict[Any, Any], y: float) -> None:
+        self._readout.partial_fit(x["state"][None], np.array([[y]]))
+
+
+PEERS: dict[str, list[Callable[[], Any]]] = {
+    "River linear": [
+        partial(linear_model.LinearRegression, optim.SGD(rate)) for rate in (0.003, 0.03, 0.1)
+    ],
+    "River Bayesian linear": [
+        partial(linear_model.BayesianLinearRegression, beta=beta) for beta in (1, 100, 1e4)
+    ],
+    "River Hoeffding adaptive tree": [
+        partial(
+            tree.HoeffdingAdaptiveTreeRegressor,
+            leaf_model=linear_model.LinearRegression(optim.SGD(0.03)),
+            seed=0,
+        )
+    ],
+    "River adaptive forest": [partial(forest.ARFRegressor, seed=0)],
+    "ReservoirPy, RLS": [partial(EchoState, leak, 1.0) for leak in (0.3, 1.0)],
+}
+# The trees are too slow for a wider search, and take the lags that did best for the linear model.
+LAG_SETS = ([0], [0, 1, 2, 3])
+
+
+def stream(model: Any, design: Matrix, target: Vector, regime: Any) -> Vector:
+    rows, predictions = [dict(enumerate(row)) for row in design.tolist()], []
+    for n, x in enumerate(rows):
+        predictions.append(model.predict_one(x))
+        if (due := n + 1 - regime.delay) >= 0 and due % regime.every == 0:
+            model.learn_one(rows[due], float(target[due]))
+    return np.array(predictions)
+
+
+def compete(task: Any, regime: Any) -> dict[str, tuple[float, float]]:
+    """For each model, its NRMSE over ARX's, and its microseconds for a row."""
+    threadpool_limits(1)
+    train, rows = task.train_rows, np.arange(len(task.target))
+    target = (task.target - task.target[:train].mean()) / (3 * task.target[:train].std())
+    inputs = (task.inputs - task.inputs[:train].mean(0)) / (3 * task.inputs[:train].std(0))
+    signals = np.c_[inputs, Y.last_known(target, regime)]
+    designs = [np.hstack([signals[np.maximum(rows - lag, 0)] for lag in lags]) for lags in LAG_SETS]
+    scored = rows[(rows >= 0.7 * train) & (rows < train) & (rows % regime.every == 0)]
+    arx = Y.nrmse(Y.adaptive_arx(task, regime), task.target[train:])
+
+    def validation_error(choice: tuple[Callable[[], Any], Matrix]) -> float:
+        with np.errstate(all="ignore"):
+            error = Y.nrmse(
+                stream(choice[0](), choice[1][:train], target, regime)[scored], target[scored]
+            )
+        return np.nan_to_num(error, nan=np.inf)
+
+    outcomes, linear_design = {}, designs[0]
+    for name, makers in PEERS.items():
+        choices = [(make, design) for make in makers for design in designs]
+        make, design = (
+            min(choices, key=validation_error) if makers[1:] else (makers[0], linear_design)
+        )
+        linear_design = design if name == "River linear" else linear_design
+        started = time.perf_counter()
+        predictions = stream(make(), design, target, regime)[train:]
+        outcomes[name] = (
+            Y.nrmse(predictions, target[train:]) / arx,
+            (time.perf_counter() - started) / len(rows) * 1e6,
+        )
+
+    labels = np.where(rows % regime.every == 0, task.target, np.nan)
+    ours, predictions = (
+        FRSCNRegressor(tune(task.inputs[:train], labels[:train], label_delay=regime.delay)),
+        [],
+    )
+    started = time.perf_counter()
+    for n in rows[train:].tolist():
+        predictions.append(ours.predict_one(dict(enumerate(task.inputs[n].tolist())), t=n))
+        if (due := n + 1 - regime.delay) >= train:
+            ours.learn_one({}, labels[due], t=due)
+    cost = (time.perf_counter() - started) / len(predictions) * 1e6
+    return {
+        "F-RSCN, tuned": (Y.nrmse(np.array(predictions), task.target[train:]) / arx, cost),
+        **outcomes,
+    }
+
+
+if __name__ == "__main__":
+    heading("Peers: error over adaptive ARX's on the yardstick's 12 cases", "river", "reservoirpy")
+    cases = [(task, regime) for task in Y.shared_tasks().values() for regime in Y.REGIMES]
+    with ProcessPoolExecutor() as pool:
+        found = list(pool.map(compete, *zip(*cases)))
+    summary = []
+    for name in found[0]:
+        ratios, costs = np.array([each[name] for each in found]).T
+        wins = sum(each[name][0] < each["F-RSCN, tuned"][0] for each in found)
+        summary.append(
+            [
+                name,
+                f"{Y.geometric_mean(ratios):.2f}",
+                f"{ratios.max():.2f}",
+                wins,
+                f"{np.median(costs):.0f} µs",
+            ]
+        )
+    table(
+        ["Model", "Geometric mean", "Worst", "Cases where it beats ours", "Median time for a row"],
+        summary,
+    )

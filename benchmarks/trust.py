@@ -1,0 +1,139 @@
+"""Intervals, lab checks and regrowth, through the sensor's own engine."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter
+
+from benchmarks.common import heading, synthetic, table, yardstick
+from frscn_stream.historian.files.export import Export, Series
+from frscn_stream.historian.plan import Delay
+from frscn_stream.historian.times import SECOND
+from frscn_stream.network.arrays import Matrix, Vector
+from frscn_stream.online.choices import Choices
+from frscn_stream.sensor.scores import nrmse
+from frscn_stream.sensor.sensor import Sensor
+from frscn_stream.studies.fitting import Stream
+from frscn_stream.studies.planning import Wishes, make_plan
+from frscn_stream.studies.runs import run
+
+Y = yardstick()
+CHANGES = (
+    "none",
+    "range and nonlinearity",
+    "range",
+    "nonlinearity",
+    "dead time",
+    "slow nonlinearity",
+)
+
+
+def sensed(
+    inputs: Matrix,
+    labels: Vector,
+    train_rows: int,
+    regime: Any,
+    regrow: bool = True,
+    **choices: Any,
+) -> tuple[Vector, Vector]:
+    """Predictions and half widths for the rows after training."""
+    export, rows = Export("benchmark", timed=False), np.arange(len(labels))
+    columns = [*inputs.T, np.where(rows % regime.every == 0, labels, np.nan)]
+    for name, column in enumerate(columns):
+        export.add(str(name), Series.of(rows * SECOND, column, None))
+    plan, _ = make_plan(
+        export, Wishes([str(len(columns) - 1)], None, train_rows, Delay(regime.delay))
+    )
+    stream = Stream(export, plan)
+    model = stream.training(train_rows).model(Choices(**choices))
+    model.regrow(Choices(**choices) if regrow else None)
+    result = run(stream, Sensor(model, stream.aligner))
+    return result.predictions[:, 0], result.half_widths[:, 0]
+
+
+def on_real_data() -> Iterator[list[str]]:
+    for name, task in Y.shared_tasks().items():
+        truth = task.target[task.train_rows :]
+        slipped = task.target * np.where(
+            np.random.default_rng(0).random(len(task.target)) < 0.02, 10, 1
+        )
+        for regime in Y.REGIMES:
+            predictions, half_widths = sensed(task.inputs, task.target, task.train_rows, regime)
+            errors = np.abs(predictions - truth)
+            coverage, clean = np.mean(errors <= half_widths), nrmse(predictions, truth)
+            spoiled = nrmse(sensed(task.inputs, slipped, task.train_rows, regime)[0], truth)
+            unchecked = nrmse(
+                sensed(task.inputs, task.target, task.train_rows, regime, lab_checks=False)[0],
+                truth,
+            )
+            width = half_widths.mean() / np.quantile(errors, coverage)
+            yield [
+                name,
+                regime.name,
+                f"{coverage:.1%}",
+                f"{width:.2f}",
+                f"{spoiled / clean - 1:+.1%}",
+                f"{clean / unchecked - 1:+.1%}",
+            ]
+
+
+def changed_plant(change: str, seed: int) -> tuple[Matrix, Vector]:
+    """7,000 rows that change at row 3,000."""
+    u, _ = synthetic(7_000, 3, seed)
+    after = (np.arange(7_000) >= 3_000).astype(float)
+    moved = u + after[:, None] * [3, -2, 0] * ("range" in change)
+    source = moved if change == "range" else u
+    old = np.tanh(source[:, 0]) + 0.5 * source[:, 1] * source[:, 2]
+    new = (
+        np.roll(old, 12)
+        if change == "dead time"
+        else np.sin(2 * u[:, 0]) + 0.7 * u[:, 1] ** 2 - u[:, 2]
+    )
+    share = (
+        np.clip(np.cumsum(after) / 1_500, 0, 1)
+        if "slow" in change
+        else after * (change not in ("none", "range"))
+    )
+    noise = 0.02 * np.random.default_rng([seed, 1]).normal(size=7_000)
+    return moved, lfilter([0.4], [1, -0.6], old + share * (new - old)) + 5 + noise
+
+
+def after_changes() -> Iterator[list[str]]:
+    for change in CHANGES:
+        for regime in Y.REGIMES:
+            errors = []
+            for seed in (11, 12, 13):
+                u, y = changed_plant(change, seed)
+                first = 4_500 if "slow" in change else 3_040
+                runs = [sensed(u, y, 2_000, regime, regrow) for regrow in (False, True)]
+                runs.append(sensed(u[first:], y[first:], 6_000 - first, regime, regrow=False))
+                errors.append([nrmse(predictions[-1_000:], y[-1_000:]) for predictions, _ in runs])
+            fixed, regrown, afresh = np.mean(errors, axis=0)
+            yield [
+                change,
+                regime.name,
+                f"{fixed:.3f}",
+                f"{regrown:.3f}",
+                f"{afresh:.3f}",
+                f"{regrown / afresh:.2f}",
+            ]
+
+
+if __name__ == "__main__":
+    heading("Trust")
+    table(
+        [
+            "Task",
+            "Labels",
+            "Coverage",
+            "Width over a fixed band's",
+            "Error with 2% slipped",
+            "Cost of the check",
+        ],
+        on_real_data(),
+    )
+    table(
+        ["Change", "Labels", "Without regrowth", "With", "Fitted afresh", "With, over afresh"],
+        after_changes(),
+    )
