@@ -80,7 +80,7 @@ def arrivals(site: Site, rows: int) -> Iterator[tuple[float, int]]:
 def prepared(site: Site, model: Path) -> Site:
     site.create(site.readings, 4)
     site.create(site.sink, 4)
-    site.configure({"y": model})
+    site.configure({"y": model}, more="regrow = false")  # the rivals have none
     site.pipeline.write_text(site.pipeline.read_text().replace('"3s"', '"10s"'))
     return site
 

@@ -1,5 +1,6 @@
 """The commands that work with Kafka."""
 
+import gc
 import signal
 import threading
 import time
@@ -97,6 +98,9 @@ def run(
     loaded = settings.read_pipeline(pipeline)
     logs.start_logging(loaded.logging)
     announce_compilation(logging.getLogger(__name__).info)
+    # A batch is many short-lived objects with no cycles, which the collector need not scan.
+    gc.freeze()
+    gc.set_threshold(100_000, 5, 5)
     service.Daemon(loaded, stop).run(settings.address(listen) if listen else loaded.metrics.listen)
 
 

@@ -1,7 +1,9 @@
 """The pipeline's sensors, with their model files loaded."""
 
+import math
+import re
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
+from fnmatch import translate
 
 from msgspec.structs import replace
 
@@ -25,6 +27,7 @@ class Kind:
 
     def __post_init__(self) -> None:
         self.name = self.settings.name
+        self._assets = re.compile("|".join(map(translate, self.settings.assets)))
         self.tags = {fold(tag) for tag in self.plan.tags + self.plan.targets}
         self.regrow = (
             self.blueprint.regrow if self.settings.regrow is None else self.settings.regrow
@@ -37,7 +40,7 @@ class Kind:
         return not self.tags.isdisjoint(map(fold, readings.values)) and self.covers(asset)
 
     def covers(self, asset: str) -> bool:
-        return any(fnmatchcase(asset, pattern) for pattern in self.settings.assets)
+        return self._assets.match(asset) is not None
 
     def start(self) -> Sensor:
         return self.blueprint.start(self.plan, self.regrow)
@@ -61,6 +64,11 @@ class Catalogue:
             self.kinds[settings.name] = Kind(settings, blueprint, plan)
         self._inputs = {fold(tag) for kind in self.kinds.values() for tag in kind.plan.tags}
         self._tags = set().union(*(kind.tags for kind in self.kinds.values()))
+
+    def load_kernels(self) -> None:
+        """Run a throwaway row, so that the first real one does not wait for the compiler."""
+        for kind in self.kinds.values():
+            kind.start().model.advance([math.nan] * len(kind.plan.inputs))
 
     def has_inputs(self, readings: Readings) -> bool:
         return not self._inputs.isdisjoint(map(fold, readings.values))

@@ -95,11 +95,12 @@ class Clients:
             **options,
         )
 
-    def producer(self, **options: Any) -> KafkaProducer:
+    def producer(self, message_bytes: int = 2**20, **options: Any) -> KafkaProducer:
         return self._connect(
             KafkaProducer,
             metrics_enabled=False,
-            batch_size=2**16,
+            # The client wakes its sender for every record that does not fit a first batch.
+            batch_size=min(message_bytes, 2**20) // 2,
             linger_ms=20,
             retry_backoff_ms=10,
             max_block_ms=TIMEOUT * 1000,

@@ -1,6 +1,5 @@
 """Get each asset's readings to its sensors: here directly, elsewhere by the repartition topic."""
 
-import functools
 import logging
 from collections import defaultdict
 
@@ -24,9 +23,7 @@ class Router:
         self, pipeline: Pipeline, catalogue: Catalogue, layout: Layout, shards: dict[int, Shard]
     ) -> None:
         self._pipeline, self._catalogue, self._shards = pipeline, catalogue, shards
-        self._shard_of = functools.lru_cache(2**16)(
-            lambda asset: shard_of(asset, layout.partitions)
-        )
+        self._partitions = layout.partitions
         self._forward_bytes = layout.message_bytes[pipeline.repartition_topic] // 2
         self._outbox: dict[int, list[Readings]] = defaultdict(list)
         self._assets = {asset for shard in shards.values() for _, asset in shard.seats}
@@ -41,7 +38,7 @@ class Router:
         if not kinds:
             self._tell_of_unused(readings)
             return False
-        shard = self._shards.get(number := self._shard_of(asset))
+        shard = self._shards.get(number := shard_of(asset, self._partitions))
         if shard is None:
             self._outbox[number].append(self._catalogue.trimmed(readings))
             return True

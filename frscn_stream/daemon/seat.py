@@ -2,6 +2,7 @@
 
 import logging
 import time
+from datetime import datetime
 from typing import NamedTuple
 
 import msgspec
@@ -9,7 +10,7 @@ import msgspec
 from frscn_stream.daemon.catalogue import Kind
 from frscn_stream.daemon.state import Snapshot, Step, apply
 from frscn_stream.historian.readings import Readings
-from frscn_stream.historian.times import format_time
+from frscn_stream.historian.times import as_datetime, format_time
 from frscn_stream.sensor.sensor import QUALITY_NAMES, Prediction, Sensor
 
 log = logging.getLogger(__name__)
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 class Published(msgspec.Struct, gc=False):
     """A message of the sink topic."""
 
-    time: str
+    time: datetime
     asset: str
     sensor: str
     values: dict[str, float]
@@ -118,7 +119,7 @@ class Seat:
             values[name], lower[name], upper[name] = value, value - half_width, value + half_width
         return msgspec.json.encode(
             Published(
-                format_time(prediction.time), self.asset, self.name, values, lower, upper,
+                as_datetime(prediction.time), self.asset, self.name, values, lower, upper,
                 QUALITY_NAMES[prediction.quality], prediction.reasons,
             )
         )  # fmt: skip

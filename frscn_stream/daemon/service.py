@@ -58,6 +58,7 @@ class Daemon:
             listen, self._metrics.registry, {"/healthz": self.healthy, "/readyz": self.ready}
         ):
             log.info("metrics are on http://%s:%d/metrics", *listen)
+            self._catalogue.load_kernels()
             while not self._stop.is_set():
                 try:
                     self._connect_and_serve()
@@ -90,7 +91,7 @@ class Daemon:
             # A leader that joins before it knows the partitions hands out none.
             within(2 * TIMEOUT, lambda: [*map(consumer.partitions_for_topic, topics)], self._stop)
             while not self._stop.is_set():
-                self._committer.connect(self._stop)
+                self._committer.connect(min(layout.message_bytes.values()), self._stop)
                 self._join(consumer, rebalances)
                 try:
                     self._serve(consumer, rebalances, layout)

@@ -188,7 +188,7 @@ class Limits(Section):
 class SensorSettings(Section):
     name: Name
     model: File
-    assets: list[str] = ["*"]
+    assets: list[str] = Field(default=["*"], min_length=1)
     regrow: bool | None = None
     flush_after: Seconds | None = None
 

@@ -1,9 +1,11 @@
 """The sensors whose assets hash to one partition, and the upkeep of their stored state."""
 
+import functools
 import logging
 import time
 from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
 
 from kafka.partitioner import murmur2
 
@@ -22,6 +24,12 @@ _MOST_JOURNAL_RECORDS = 2_000
 _SNAPSHOT_BYTES_PER_COMMIT = 2 * 2**20
 
 
+class Sink(NamedTuple):
+    topic: str
+    partitions: int
+
+
+@functools.lru_cache(2**16)
 def shard_of(asset: str, partitions: int) -> int:
     """As Kafka's default partitioner would place the key."""
     return int(murmur2(asset.encode()) & 0x7FFFFFFF) % partitions
@@ -61,7 +69,7 @@ def restore_seats(
 
 class Shard:
     def __init__(
-        self, store: Store, catalogue: Catalogue, sink: str, batch: Batch, beat: Callable[[], None]
+        self, store: Store, catalogue: Catalogue, sink: Sink, batch: Batch, beat: Callable[[], None]
     ) -> None:
         """Restore. If a model file has changed, the switch goes into `batch`."""
         self._store, self._sink = store, sink
@@ -132,7 +140,8 @@ class Shard:
         except Exception as error:
             seat.fail(error)
             return None
-        batch.records += [Record(self._sink, message, seat.key) for message in messages]
+        topic, partition = self._sink.topic, shard_of(seat.asset, self._sink.partitions)
+        batch.records += [Record(topic, each, seat.key, None, partition) for each in messages]
         return step
 
     def _journal(self, batch: Batch, steps: list[tuple[Seat, Step]]) -> None:

@@ -15,7 +15,7 @@ from frscn_stream.daemon.intake import Intake
 from frscn_stream.daemon.merging import Merge
 from frscn_stream.daemon.router import Router
 from frscn_stream.daemon.settings import Pipeline
-from frscn_stream.daemon.shard import Shard, shard_of
+from frscn_stream.daemon.shard import Shard, Sink, shard_of
 from frscn_stream.daemon.state import Pieces, Store, log_ends, read_state
 from frscn_stream.daemon.topics import Layout
 from frscn_stream.daemon.transactions import Batch
@@ -73,6 +73,7 @@ class Tenure:
         )
         states = [TopicPartition(pipeline.state_topic, place.partition) for place in self._inboxes]
         ends, found = fetch_state(clients, states, self._inboxes, stop, beat)
+        sink = Sink(pipeline.sink.topic, layout.sink_partitions)
         for number in sorted(found):
             store = Store(
                 pipeline.state_topic,
@@ -80,9 +81,7 @@ class Tenure:
                 layout.message_bytes[pipeline.state_topic],
                 found.pop(number),
             )
-            self.shards[number] = shard = Shard(
-                store, self._catalogue, pipeline.sink.topic, self._batch, beat
-            )
+            self.shards[number] = shard = Shard(store, self._catalogue, sink, self._batch, beat)
             if any(shard_of(asset, layout.partitions) != number for _, asset in shard.seats):
                 raise InputError(
                     f"{pipeline.state_topic} has had partitions added, so assets miss their "

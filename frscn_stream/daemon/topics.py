@@ -29,6 +29,7 @@ class MissingSource(Exception):
 
 class Layout(NamedTuple):
     partitions: int  # of the state and repartition topics
+    sink_partitions: int
     message_bytes: dict[str, int]  # the limit of each owned topic
     absent: list[str]  # owned topics that did not exist
 
@@ -71,7 +72,7 @@ def prepare(admin: KafkaAdminClient, pipeline: Pipeline, create: bool = True) ->
         topic: int(configs.get(topic, {}).get("max.message.bytes", _DEFAULT_MESSAGE_BYTES))
         for topic in owned
     }
-    return Layout(partitions, limits, absent)
+    return Layout(partitions, found.get(pipeline.sink.topic, 0), limits, absent)
 
 
 def partition_counts(admin: KafkaAdminClient, topics: list[str]) -> dict[str, int]:

@@ -43,13 +43,15 @@ class Committer:
         self._producer: KafkaProducer | None = None
         self._pending: tuple[Future[Batch], float] | None = None
 
-    def connect(self, stop: threading.Event) -> None:
+    def connect(self, message_bytes: int, stop: threading.Event) -> None:
         if self._producer is None:
             options = {
                 "transactional_id": self._id,
                 "transaction_timeout_ms": int(self._timeout * 1000),
             }
-            self._producer = within(2 * TIMEOUT, lambda: self._clients.producer(**options), stop)
+            self._producer = within(
+                2 * TIMEOUT, lambda: self._clients.producer(message_bytes, **options), stop
+            )
             within(2 * TIMEOUT, self._producer.init_transactions, stop)
 
     def disconnect(self) -> None:

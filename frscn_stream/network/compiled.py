@@ -17,8 +17,20 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
 def compiled(function: Kernel) -> Kernel:
-    """Compile on first use and keep the result on disk."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    """Compile on first use and keep the result on disk.
+
+    It keeps the GIL, since handing that over costs far more than one row's work.
+    """
+    return _compile(function, nogil=False)
+
+
+def compiled_loop(function: Kernel) -> Kernel:
+    """`compiled`, for a loop over many rows, during which other threads can run."""
+    return _compile(function, nogil=True)
+
+
+def _compile(function: Kernel, nogil: bool) -> Kernel:
+    options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy"}
     try:
         # Numba caches beside the source or, where that is read-only, under the user's home.
         return cast(Kernel, numba.njit(cache=True, **options)(function))

@@ -9,12 +9,12 @@ file of the function that it compiled.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from frscn_stream.network.arrays import Indices, Matrix, Vector
-from frscn_stream.network.compiled import compiled
+from frscn_stream.network.compiled import compiled, compiled_loop
 from frscn_stream.network.scaling import SPIKE
 
 FAMILIAR, UNFAMILIAR, SPIKED = range(3)
@@ -49,7 +49,7 @@ def activate(drive: float, sigmoid: bool) -> float:
     return 0.5 + 0.5 * (above / below) if sigmoid else above / below
 
 
-@compiled
+@compiled_loop
 def run_candidates(drive: Matrix, self_weights: Vector, sigmoid: bool) -> None:
     """Turn the drive of candidate nodes, (rows, candidates), into their states, in place."""
     state = np.zeros(drive.shape[1])
@@ -95,6 +95,19 @@ def step(
 
 
 @compiled
+def step_unnamed(
+    layers: tuple[Any, ...],
+    state: Vector,
+    inputs: Vector,
+    after: Vector,
+    features: Vector,
+    fire: Vector,
+) -> int:
+    """`step` for `tuple(layers)`. From Python, typing a named tuple takes longer than the step."""
+    return step(Layers(*layers), state, inputs, after, features, fire)
+
+
+@compiled_loop
 def run(
     layers: Layers, state: Vector, inputs: Matrix, features: Matrix, fire: Matrix, strange: Indices
 ) -> None:

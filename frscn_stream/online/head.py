@@ -1,10 +1,10 @@
 """Everything that belongs to one output, and the scratch space of one row."""
 
 import math
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec.structs import astuple
 
 from frscn_stream.network.arrays import Vector
 from frscn_stream.network.network import Network
@@ -18,7 +18,7 @@ _UNSETTLED_WIDENING = 3.0
 _WIDTH_WITHOUT_LABELS = 1.645 / SPREAD  # what covers 90% of the training labels, scaled
 
 
-class Forecast(NamedTuple):
+class Forecast(msgspec.Struct, array_like=True, gc=False):
     """A prediction as it was made, in the output's own units."""
 
     value: float
@@ -72,7 +72,7 @@ class Sample:
     A note is the label, the row at which it became known, and the forecast.
     """
 
-    NOTE = 2 + len(Forecast._fields)
+    NOTE = 2 + len(Forecast.__struct_fields__)
 
     def __init__(self, network: Network, heads: list[Head]) -> None:
         fed_back = [head.feedback.width for head in heads]
@@ -97,7 +97,7 @@ class Sample:
         """The record of a row that has no labels yet."""
         notes: list[float] = [self.use, self.settled]
         for forecast in self.forecasts:
-            notes += (math.nan, math.inf, *forecast)
+            notes += (math.nan, math.inf, *astuple(forecast))
         self.notes[:] = notes
         return self.record
 

@@ -1,19 +1,18 @@
 """The online model: rows in, forecasts out, and labels for any recent row at any time."""
 
 import math
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from frscn_stream.network.arrays import Vector
-from frscn_stream.network.kernels import FAMILIAR, SPIKED, step
+from frscn_stream.network.kernels import FAMILIAR, SPIKED, step_unnamed
 from frscn_stream.network.network import Network
 from frscn_stream.online.head import Forecast, Head, Sample
 from frscn_stream.online.history import Examples, History, Use
 
 
-class Lesson(NamedTuple):
+class Lesson(msgspec.Struct, gc=False):
     """An accepted label, beside the forecast that was made before it was known."""
 
     row: int
@@ -40,7 +39,7 @@ class Learner(msgspec.Struct, dict=True):
     def __post_init__(self) -> None:
         self.sample = Sample(self.network, self.heads)
         self.strangeness = FAMILIAR
-        self._next_state = self.state.copy()
+        self._next_state, self._layers = self.state.copy(), tuple(self.network.layers)
         self._sample_row = -1
         self._looked_at: list[float] | None = None
         self._past = Sample(self.network, self.heads)
@@ -58,8 +57,8 @@ class Learner(msgspec.Struct, dict=True):
             return sample.forecasts
         sample.inputs[:] = self._looked_at = inputs
         self._sample_row = -1
-        self.strangeness = step(
-            self.network.layers, self.state, sample.inputs,
+        self.strangeness = step_unnamed(
+            self._layers, self.state, sample.inputs,
             self._next_state, sample.features, sample.fire,
         )  # fmt: skip
         sample.settled = settled = row >= self.settles_at and self.strangeness != SPIKED
@@ -179,6 +178,6 @@ class Learner(msgspec.Struct, dict=True):
         after = np.empty_like(state)
         for n in range(int(start), row + 1):
             inputs = history[n][past.input_columns]
-            step(self.network.layers, state, inputs, after, past.features, past.fire)
+            step_unnamed(self._layers, state, inputs, after, past.features, past.fire)
             state, after = after, state
         self._trail = (row + 1, state)

@@ -11,7 +11,7 @@ import numpy as np
 
 from frscn_stream.errors import InputError
 from frscn_stream.network.arrays import Indices, Matrix, Vector
-from frscn_stream.network.compiled import compiled
+from frscn_stream.network.compiled import compiled, compiled_loop
 from frscn_stream.network.least_squares import Moments
 
 _OFFSET = 1e-6  # the paper's c
@@ -171,7 +171,7 @@ def _rls(
     return (turn + 1) % size
 
 
-@compiled
+@compiled_loop
 def _follow_projection(
     weights: Vector, columns: Indices, features: Matrix, labels: Vector, known: Indices,
     predictions: Vector, gain: float, memory: float, energy: float,
@@ -185,7 +185,7 @@ def _follow_projection(
     return energy
 
 
-@compiled
+@compiled_loop
 def _follow_rls(
     weights: Vector, columns: Indices, features: Matrix, labels: Vector, known: Indices,
     predictions: Vector, covariance: Matrix, penalty: Vector, forgetting: float, drift: float,

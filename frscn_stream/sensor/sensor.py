@@ -140,9 +140,9 @@ class Sensor(msgspec.Struct, dict=True):
             expected = learner.forecasts_of(own_row)[label.output].value
             text = f"{model.outputs[label.output]} = {label.value:g} is held back"
             self.notices.append(Notice("held", label.time, f"{text}; {expected:.4g} was expected"))
-        for _, value, forecast, _ in lessons or ():
+        for lesson in lessons or ():
             self.counts.labels += 1
-            self.scores[label.output].add(value, forecast)
+            self.scores[label.output].add(lesson.label, lesson.forecast)
         if model.promotions > promotions and self.latest is not None:
             network = model.learner.network
             size = f"rules: {network.n_rules}, nodes: {network.n_nodes}"

@@ -4,6 +4,7 @@ from concurrent.futures import Future
 import numpy as np
 import pandas as pd
 import pytest
+from msgspec.structs import replace
 
 from frscn_stream import FRSCN, FRSCNRegressor
 from frscn_stream.historian.readings import Readings
@@ -136,9 +137,9 @@ def test_a_regressors_file_runs_as_a_sensor(tmp_path):
 def test_nrmse_is_undefined_until_labels_differ(blueprint):
     score, (forecast,) = Score(), run(blueprint.start(), readings(1))[0].forecasts
     for label in (2.0, 2.0):
-        score.add(label, forecast._replace(value=3.0))
+        score.add(label, replace(forecast, value=3.0))
         assert math.isnan(score.errors().nrmse)
-    score.add(5.0, forecast._replace(value=3.0))
+    score.add(5.0, replace(forecast, value=3.0))
     assert score.errors()[:4] == (
         3,
         pytest.approx(nrmse(3.0, np.array([2, 2, 5]))),

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from frscn_stream.daemon.catalogue import Catalogue
 from frscn_stream.daemon.settings import Pipeline
-from frscn_stream.daemon.shard import Shard
+from frscn_stream.daemon.shard import Shard, Sink
 from frscn_stream.daemon.state import Store
 from frscn_stream.daemon.transactions import Batch
 from frscn_stream.historian.messages import Decoder
@@ -32,7 +32,7 @@ class StoredShard:
             *name, n = json.loads(key)
             pieces[tuple(name)][n] = value
         self.shard = Shard(
-            Store("state", 0, 2**20, pieces), self._catalogue, "out", batch, lambda: None
+            Store("state", 0, 2**20, pieces), self._catalogue, Sink("out", 1), batch, lambda: None
         )
         self._keep(batch)
 
