@@ -1,7 +1,6 @@
 """From the text of flags to what the library takes."""
 
 import re
-import tomllib
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -10,8 +9,7 @@ from typing import Any, TypeVar
 from frscn_stream.cli.flags import Reading, Task, Tuning
 from frscn_stream.cli.terminal import say
 from frscn_stream.errors import InputError
-from frscn_stream.files import read_bytes
-from frscn_stream.historian.files.encodings import as_utf8
+from frscn_stream.historian.files.encodings import read_toml
 from frscn_stream.historian.files.export import Export
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.reading import read_exports
@@ -112,11 +110,7 @@ def _dead_time(text: str) -> tuple[str, int]:
 
 
 def _rules(path: Path, inputs: list[str]) -> list[dict[str, Any]]:
-    data = read_bytes(path)
-    try:
-        document = tomllib.loads(as_utf8(data)[0].decode())
-    except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+    document = read_toml(path)
     try:
         if len(document) > 1:
             raise KeyError

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -19,7 +18,7 @@ from pydantic import (
 
 from frscn_stream.errors import InputError, suggest
 from frscn_stream.files import read_bytes
-from frscn_stream.historian.files.encodings import as_utf8
+from frscn_stream.historian.files.encodings import read_toml
 from frscn_stream.historian.messages import Decoder, Format, Mapping
 from frscn_stream.historian.quality import CODES
 from frscn_stream.historian.times import SECOND, parse_duration, parse_zone
@@ -225,15 +224,12 @@ class Pipeline(Section):
 
 
 def read_pipeline(path: Path) -> Pipeline:
-    data = read_bytes(path)
+    document = read_toml(path)
     try:
-        document = tomllib.loads(as_utf8(data)[0].decode())
         return Pipeline.model_validate(document, context={"folder": path.parent})
     except ValidationError as error:
         problems = "".join(f"\n  {_problem(each)}" for each in error.errors())
         raise InputError(f"{path} needs correcting:{problems}") from None
-    except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
 def _problem(error: Any) -> str:

@@ -91,5 +91,7 @@ def guess_codes(seen: Collection[object]) -> str | None:
 def _whole_number(text: str, hexadecimal: bool) -> int | None:
     if hexadecimal and _STATUS_IN_HEX.fullmatch(text):
         return int(text, 16)
-    whole = re.fullmatch(r"(-?\d{1,20})([.,]0*)?", text)
-    return int(whole[1]) if whole else None
+    if not re.fullmatch(r"[-+]?\d{1,20}([.,]\d*)?(e[-+]?\d\d?)?", text):
+        return None
+    number = float(text.replace(",", "."))  # a spreadsheet may have made 192 into 1,92E+02
+    return int(number) if number.is_integer() else None

@@ -75,14 +75,19 @@ class LabCheck(msgspec.Struct):
         self.peak = miss if miss > self.peak else _PEAK_MEMORY * self.peak
 
     def stand_in(self, label: float, expected: float) -> float:
-        """What to feed back in place of a held label: the forecast, as a rule.
+        """What to feed back in place of a held label: the forecast, unless something is likelier.
 
-        On a plant that has had sharp upsets, a stray label is more likely the start of
-        another than a mistake, and then operators need the prediction to follow at once.
+        That is the label with its decimal point moved back, if it then lands near the forecast.
+        And on a plant that has had sharp upsets, a stray label is more likely the start of another
+        than a mistake, and then operators need the prediction to follow at once.
         """
-        near = abs(label) < 4 * abs(expected) < 16 * abs(label)
+        if not self.strict:
+            return expected
         has_upsets = max(self.peak, self.training_peak) > _UPSET * self.usual_error
-        return label if self.strict and has_upsets and near else expected
+        if has_upsets and abs(label) < 4 * abs(expected) < 16 * abs(label):
+            return label
+        corrected = _corrected(label, expected)
+        return corrected if _slipped(label, expected, self.training_peak) else expected
 
     def _confirmations(self, label: float, expected: float, half_width: float) -> int:
         """How many such labels in a row make this one credible; 0 if it is credible alone."""
@@ -96,7 +101,7 @@ class LabCheck(msgspec.Struct):
             return 0
         unusual = unprecedented or abs(label - self.mean) > self.unit
         if unusual and _slipped(label, expected, half_width):
-            closely = _nearest_slip(label, expected) < 2 * half_width
+            closely = abs(_corrected(label, expected) - expected) < 2 * half_width
             return _TO_CONFIRM_SLIP if closely else _TO_CONFIRM_STRAY
         return _TO_CONFIRM_STRAY if unprecedented and miss > _STRAY_WIDTHS * half_width else 0
 
@@ -104,11 +109,11 @@ class LabCheck(msgspec.Struct):
 def _slipped(label: float, expected: float, usual_error: float) -> bool:
     """Whether moving the decimal point would make the label unremarkable."""
     allowed = max(min(1.5 * usual_error, 0.6 * abs(expected)), abs(label - expected) / 12)
-    return _nearest_slip(label, expected) < allowed
+    return abs(_corrected(label, expected) - expected) < allowed
 
 
-def _nearest_slip(label: float, expected: float) -> float:
-    return min(abs(label * slip - expected) for slip in _SLIPS)
+def _corrected(label: float, expected: float) -> float:
+    return min((label * slip for slip in _SLIPS), key=lambda moved: abs(moved - expected))
 
 
 def _agree(earlier: float, later: float) -> bool:
@@ -116,7 +121,7 @@ def _agree(earlier: float, later: float) -> bool:
 
 
 def doubtful(labels: Vector) -> tuple[Mask, Vector]:
-    """Which of a series of labels have a slipped decimal point, and what neighbours suggest.
+    """Which labels have a slipped decimal point, and the series with it moved back.
 
     Other lone jumps are left in, because the inputs may well explain them.
     """
@@ -137,4 +142,6 @@ def doubtful(labels: Vector) -> tuple[Mask, Vector]:
     # In a sharp real swing the median is far off too, but the nearest neighbours are not.
     wrong, places = slipped(np.ones(len(labels), dtype=bool), expected), np.arange(len(labels))
     expected = np.interp(places, places[~wrong], labels[~wrong])
-    return slipped(wrong, expected), expected
+    wrong, repaired = slipped(wrong, expected), labels.copy()
+    repaired[wrong] = [_corrected(*pair) for pair in zip(labels[wrong], expected[wrong])]
+    return wrong, repaired

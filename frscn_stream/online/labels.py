@@ -22,9 +22,9 @@ class Labels:
         self.known_at = examples.known_at[self.rows, output].astype(np.int64)
         self._restarts = np.flatnonzero(examples.uses == Use.RESTART)
 
-        wrong, expected = doubtful(running[self.rows])
+        wrong, repaired = doubtful(running[self.rows])
         wrong &= check
-        self.values = np.where(wrong, expected, running[self.rows])
+        self.values = np.where(wrong, repaired, running[self.rows])
         self.n_doubtful = int(np.isfinite(running).sum() - len(self.rows) + wrong.sum())
         scaling = Scaling.of(self.values[:, None]).without_constants()
         self.mean, self.unit = float(scaling.mean[0]), float(scaling.unit[0])

@@ -61,6 +61,7 @@ FORMS = {
     "spaced with date and time": "Date Time A B\n13.03.2025 08:00 71,5 1250,25\n13.03.2025 08:01 - -0,00043\n",
     "titles and totals": f"Report\nExported,2025-04-01 10:00\n\nt,A,B\ns,°C,t/h\n{T0},71.5,1250.25\n\n{T1},Calc Failed,-0.00043\nTotal,71.5,1250\n",
     "declared separator": f"sep=|\ntime|A|B\n{T0}|71.5|1'250.25\n{T1}|Bad|−0.00043\n",
+    "accountants' minus and exponent codes": f"time,tag,value,quality\n{T0},A,７１.５,1.92E+02\n{T0},B,1250.25,192\n{T1},A,(71.5),0\n{T1},B,0.00043-,192\n",
     "old mac": f"time,A,B\r{T0},71.5,1250.25\r{T1},Bad,-0.00043\r",
     "names above blocks": f"A,,,B,\nTime,Value,,Time,Value\n{T0},71.5,,{T0},1250.25\n{T1},No Data,,{T1},-0.00043\n",
     "quality columns": f"Time,A,A Quality,B,B.Quality\n{T0},71.5,192,1250.25,Good\n{T1},71.5,24,-0.00043,Good\n",
@@ -198,6 +199,7 @@ def test_an_ambiguous_file_is_refused_until_a_flag_settles_it(
         (gzip.compress(b"0" * 10**8), "unpacks to over"),
         (gzip.compress(b"a,b\n1,2\n")[:-6], "gzip data is damaged"),
         (b"a,b\n1,2\n1,2\n1,2\n1,250.5,2\n", "line 5 has more than the 2 cells"),
+        ("Füllstand,Höhe,Größe,".encode() + b"\xff\n1,2,3,4\n", "mixes UTF-8"),
         (b"a,a\n1,2\n", 'two columns are called "a"'),
         (b"time,A\n2025-03-13,1\n\n2025-02-30,2\n", 'line 4: "2025-02-30" is not a time'),
         (b"time,A\n13/03/2025,1\n14/03/2025,1\n03/15/2025,2\n", "line 4.*date order"),
@@ -241,11 +243,14 @@ def test_a_row_counter_is_no_tag_and_a_formula_stays_text(convert):
     assert {row[1] for row in convert(",=1+1,b\n0,5,6\n1,7,8\n")} == {"'=1+1", "b"}
 
 
-def test_names_in_another_script(convert):
-    assert (
-        convert(f"Время;Температура верха колонны\n{T0};1,5\n".encode("cp1251"))[0][1]
-        == "Температура верха колонны"
-    )
+def test_a_footer_is_no_row(convert):
+    assert len(convert("a,b\n1,2\nBad,\n3,4\nEnd of report\n")) == 6
+
+
+def test_too_few_words_to_tell_the_code_page_ask_for_it(frscn, convert):
+    data = f"Время;Температура\n{T0};1,5\n".encode("cp1251")
+    assert "pass --encoding" in frscn("convert", "-", stdin=data, code=2).err
+    assert convert(data, "--encoding", "cp1251")[0][1] == "Температура"
 
 
 @settings(max_examples=40)

@@ -32,6 +32,7 @@ COMPACT = r"(?i)^((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t_ ]?([0-2]\d)([0-5]\d)([0-
 NUMBER = r"^[-+−]?(?:\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(?:[eEdD][-+]?\d+)?$"
 EXCEL_NO_DATE = "1899-12-31 "  # how a cell that holds only a time of day comes out
 
+_PLAIN_NUMBER = re.compile(r"-?\d+[.,]?\d*")
 _NO_VALUE = re.compile(r"(?i)#.*|n/?a|nan|null|none|nil|-+|\?+|[-+]?inf(inity)?|true|false|bad.*")
 
 
@@ -47,6 +48,8 @@ def kind_of(cell: str) -> Kind:
     cell = cell.strip()
     if not cell:
         return Kind.EMPTY
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return Kind.NUMBER
     if len(cell) > 80:
         return Kind.TEXT
     if _is_moment(cell):

@@ -2,10 +2,14 @@
 
 import codecs
 import re
+import tomllib
+from pathlib import Path
+from typing import Any
 
 from charset_normalizer import from_bytes
 
 from frscn_stream.errors import InputError
+from frscn_stream.files import read_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -47,11 +51,15 @@ def _detect(data: bytes) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if _decodes(data, "utf-8"):
         return "utf-8"
-    # Western text has its accents one or two at a time. Statistics do badly on so few.
     head = data[:100_000].rpartition(b"\n")[0] or data
-    if re.search(rb"[\x80-\xff]{4}", head) and (
-        best := from_bytes(head, cp_isolation=_NON_LATIN).best()
-    ):
+    attempt = head.decode(errors="replace")
+    if sum(not c.isascii() for c in attempt) > 4 * attempt.count("\ufffd"):
+        raise InputError("it mixes UTF-8 with another encoding; correct it, or pass --encoding")
+    # Western text has its accents one or two at a time. Statistics do badly on so few.
+    if words := re.findall(rb"[\x80-\xff][\x80-\xff ]{2,}[\x80-\xff]", head):
+        best = from_bytes(b" ".join(words), cp_isolation=_NON_LATIN).best()
+        if best is None or best.coherence < 0.3:
+            raise InputError("its code page is unclear; pass --encoding, such as cp1251 or gbk")
         return best.encoding
     return "cp1252" if _decodes(data, "cp1252") else "latin-1"
 
@@ -62,3 +70,15 @@ def _decodes(data: bytes, encoding: str) -> bool:
     except UnicodeError:
         return False
     return True
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """TOML is UTF-8. What Notepad marks as another form of Unicode is taken too."""
+    data = read_bytes(path)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    try:
+        return tomllib.loads(data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeError:
+        raise InputError(f"{path} is not UTF-8; save it in that encoding") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None

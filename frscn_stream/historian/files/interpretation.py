@@ -101,13 +101,18 @@ class _BlockReader:
 
     def _untimed_rows(self) -> _Rows:
         filled = np.logical_or.reduce(list(self.present.values()))
-        layout = self.table.layout
-        first = next(iter(self.block.values))
-        if (column := self.table.columns[first]).dtype == pl.String:  # the header, repeated
-            repeats = (column.str.strip_chars() == layout.names[first]).fill_null(False).to_numpy()
-            repeats = repeats & layout.has_header
-            self.export.skipped += int(repeats.sum())
-            filled = filled & ~repeats
+        first, *others = self.block.values
+        if (column := self.table.columns[first]).dtype == pl.String:
+            text, layout = column.str.strip_chars().fill_null(""), self.table.layout
+            is_header = (text == layout.names[first]).to_numpy() & layout.has_header
+            # Words alone on a line after the last readings are a footer.
+            last = max(
+                (np.flatnonzero(self.present[at]).max(initial=0) for at in others),
+                default=len(text),
+            )
+            is_footer = (np.arange(len(text)) > last) & ~text.str.contains(r"^\W?\d").to_numpy()
+            self.export.skipped += int((filled & (is_header | is_footer)).sum())
+            filled = filled & ~(is_header | is_footer)
         at = np.flatnonzero(filled)
         return _Rows(
             at[::-1] if self.options.row_order == "newest-first" else at,
@@ -200,7 +205,7 @@ class _BlockReader:
         names = {plain(each) for each in self.table.layout.names}
         by_name = {"opcquality": "opc-da", "validity": "one-good", "dataintegrity": "ignition"}
         by_name |= {"statuscode": "opc-ua", "good": "one-good", "questionable": "one-good"}
-        if not any(re.fullmatch(r"\s*(-?[\d.,]+|0x\w+)\s*", code) for code in seen):
+        if not any(re.fullmatch(r"\s*([-+]?\d[\d.,eE+]*|0x\w+)\s*", code) for code in seen):
             return None
         if self.options.quality_codes and name != "opcquality":
             return self.options.quality_codes

@@ -76,10 +76,16 @@ class Numbers:
 
 def _tidy(text: pl.Series) -> pl.Series:
     """Trim, and respell minus signs and true and false. Most columns need none of it."""
-    if not text.str.contains(r"^\s|\s$|[^-0-9.,eE+]").any():
+    if not text.str.contains(r"-$|[^-0-9.,eE+]").any():
         return text
-    text = text.str.strip_chars().str.to_lowercase().str.replace("−", "-", literal=True)
+    text = (
+        text.str.normalize("NFKC")
+        .str.strip_chars()
+        .str.to_lowercase()
+        .str.replace("−", "-", literal=True)
+    )
     text = text.str.replace(r"^(-?[\d.]+)d([-+]\d+)$", "${1}e${2}").str.replace(r"\s*%$", "")
+    text = text.str.replace(r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$", "-${1}${2}")
     return text.replace({"true": "1", "false": "0", "wahr": "1", "falsch": "0"})
 
 
