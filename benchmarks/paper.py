@@ -2,9 +2,11 @@
 
 import argparse
 import itertools
+from collections.abc import Iterator
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import polars as pl
@@ -12,10 +14,12 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import SHARED, heading, table
 from frscn_stream import FRSCN, FRSCNRegressor
+from frscn_stream.network import frscn
 from frscn_stream.network.arrays import Matrix, Vector
 from frscn_stream.sensor.scores import nrmse
 
 OUT = Path("build/paper")
+FAMILIES = {"F-RSCN": "RSCN", "F-SCN": "SCN", "F-ESN": "ESN", "TSK": None}
 RULES = (3, 5, 10, 15)
 # Test NRMSE from the paper's tables I and II, for each number of rules.
 PAPER = {
@@ -105,29 +109,31 @@ def scores(task: Task, network: FRSCN) -> list[float]:
     return [nrmse(predictions[task.washout :], y[task.washout :]) for predictions, y in pairs]
 
 
-def results(name: str, seeds: int) -> list[list[object]]:
-    tasks, rows = [TASKS[name](seed) for seed in range(seeds)], []
-    models = [
-        *itertools.product(("F-RSCN", "F-SCN", "F-ESN", "TSK"), RULES),
-        ("RSCN", 1),
-        ("SCN", 1),
-        ("ESN", 1),
-    ]
-    for model, n_rules in models:
+def one_seed(name: str, seed: int) -> dict[tuple[str, int, bool], list[float]]:
+    """A rule's sub-reservoir does not depend on Q, so those grown for the largest Q are reused."""
+    task, found = TASKS[name](seed), {}
+    for (fuzzy, plain), printed in itertools.product(FAMILIES.items(), (True, False)):
+        largest = fitted(task, fuzzy, max(RULES), seed, printed)
+        found[fuzzy, max(RULES), printed] = scores(task, largest)
+        smaller = [(fuzzy, n_rules) for n_rules in RULES[:-1]] + [(plain, 1)] * bool(plain)
+        for model, n_rules in smaller:
+            with mock.patch.object(frscn, "grow_each", return_value=largest._reservoirs[:n_rules]):
+                found[model, n_rules, printed] = scores(
+                    task, fitted(task, model, n_rules, seed, printed)
+                )
+    return found
+
+
+def results(name: str, seeds: int) -> Iterator[list[object]]:
+    found = [one_seed(name, seed) for seed in range(seeds)]
+    plain = [(model, 1) for model in FAMILIES.values() if model]
+    for model, n_rules in [*itertools.product(FAMILIES, RULES), *plain]:
         paper = dict(zip(RULES if n_rules > 1 else [1], PAPER[name].get(model, [])))
         row: list[object] = [model, n_rules, f"{paper[n_rules]:.4f}" if paper else ""]
         for printed in (True, False):
-            found = np.array(
-                [
-                    scores(task, fitted(task, model, n_rules, seed, printed))
-                    for seed, task in enumerate(tasks)
-                ]
-            )
-            row += [
-                f"{mean:.4f} ± {spread:.4f}" for mean, spread in zip(found.mean(0), found.std(0))
-            ]
-        rows.append(row)
-    return rows
+            each = np.array([of_seed[model, n_rules, printed] for of_seed in found])
+            row += [f"{mean:.4f} ± {spread:.4f}" for mean, spread in zip(each.mean(0), each.std(0))]
+        yield row
 
 
 def draw(name: str) -> None:

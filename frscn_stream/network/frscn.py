@@ -24,6 +24,7 @@ MIN_LABELS = 5
 _RIDGES = (1e-9, 1e-7, 1e-5, 1e-3, 1e-1)
 _SHRINKAGES = (1e-10, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1.0)
 _HELD_OUT = 0.2
+_NEAR_TIE = 1.05
 
 _AS_PRINTED: dict[str, Any] = {
     "lags": (),
@@ -228,8 +229,12 @@ class FRSCN(Options):
         ridges = _RIDGES if self.ridge is None else [self.ridge]
         shrinkages = _SHRINKAGES if self.shrinkage is None else [self.shrinkage]
         linear = np.arange(network.n_features) < network.n_linear
-        penalties = [np.where(linear, *pair) for pair in itertools.product(ridges, shrinkages)]
-        best = min(penalties, key=lambda penalty: squared_errors(penalty).sum())
+        pairs = sorted(itertools.product(shrinkages, ridges), reverse=True)
+        penalties = [np.where(linear, ridge, shrinkage) for shrinkage, ridge in pairs]
+        errors = np.array([squared_errors(penalty).sum() for penalty in penalties])
+        # Large weights that cancel in training do not cancel elsewhere, so a near tie goes to the
+        # heavier penalty.
+        best = penalties[int(np.argmax(errors <= _NEAR_TIE * errors.min()))]
         return best, np.sqrt(2 / np.pi * squared_errors(best))
 
 
