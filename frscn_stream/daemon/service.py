@@ -22,6 +22,7 @@ from frscn_stream.online.regrowth import cancel_waiting_jobs
 log = logging.getLogger(__name__)
 
 _STALLED_SECONDS = 60
+_MOST_FAILED_COMMITS = 3
 _PROBE_SECONDS = 5
 _LONGEST_BACK_OFF = 10.0
 
@@ -38,7 +39,7 @@ class Daemon:
         self._committer = Committer(self._clients)
         self._tenure: Tenure | None = None
         self._progressed = time.monotonic()
-        self._failures = 0
+        self._failures = self._failed_commits = 0
         self._metrics = Metrics(pipeline, lambda: self._tenure)
         self._metrics.ready.set_function(self.ready)
         self._metrics.healthy.set_function(self.healthy)
@@ -188,19 +189,20 @@ class Daemon:
             batch = self._committer.finished(wait)
         except Exception as error:
             self._metrics.commits.labels("failed").inc()
+            self._failed_commits += 1
             raise refusal(error, self._pipeline) or _CommitFailed(
                 f"a commit failed ({error!r})"
             ) from None
         if batch is not None:
             self._metrics.committed(batch)
-            self._failures = 0
+            self._failures = self._failed_commits = 0
             self._beat()
 
     def _probe(self, consumer: KafkaConsumer, tenure: Tenure) -> None:
         """An empty poll looks the same whether the topics are quiet or the cluster is gone."""
         if tenure.places:
             within(TIMEOUT, lambda: consumer.end_offsets(tenure.places), self._stop)
-        self._failures = 0
+        self._failures = self._failed_commits = 0
         self._beat()
 
     def _announce(self, tenure: Tenure, seconds: float) -> None:
@@ -217,7 +219,9 @@ class Daemon:
         self._tenure = tenure
 
     def _beat(self) -> None:
-        self._progressed = time.monotonic()
+        # Restoring over and over, for a commit that always fails, is not progress.
+        if self._failed_commits < _MOST_FAILED_COMMITS:
+            self._progressed = time.monotonic()
 
     def _back_off(self, error: Exception) -> None:
         pause = min(0.2 * 2 ** min(self._failures, 10), _LONGEST_BACK_OFF) * random.uniform(0.5, 1)

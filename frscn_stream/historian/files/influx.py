@@ -28,13 +28,8 @@ def influx_table(data: bytes) -> Table:
         if name not in _BOOKKEEPING and not name.startswith("column_")
     ]
     if "_field" not in frame.columns:  # pivoted
-        return typed_table(
-            frame.select(
-                "_time",
-                *(set(keys) - {"_measurement"} and [k for k in keys if k != "_measurement"]),
-            ),
-            "InfluxDB CSV",
-        )
+        fields = frame.select("_time", *keys).drop("_measurement", strict=False)
+        return typed_table(fields, "InfluxDB CSV")
     name = pl.col("_field")
     if "_measurement" in keys:
         name = pl.when(name == "value").then("_measurement").otherwise(name)

@@ -136,16 +136,8 @@ class _BlockReader:
         if not zoned.all():
             self.notes.append(f"times taken as {options.timezone}")
             naive = np.arange(len(column))[at][~zoned]
-            tags = (
-                None
-                if self.tags is None or (len(naive) == len(column) and isinstance(at, slice))
-                else self.tags.gather(naive)
-            )
             times = times.copy()
-            times[~zoned] = to_utc(
-                times[~zoned], self.tags if tags is None else tags, naive + table.first_line,
-                options.timezone, options.repeated_hour,
-            )  # fmt: skip
+            times[~zoned] = to_utc(times[~zoned], naive, self.tags, table.first_line, options)
         return _Rows(at, times)
 
     def _time_column(self) -> pl.Series:

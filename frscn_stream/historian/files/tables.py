@@ -90,12 +90,12 @@ def excel_table(data: bytes, options: ReadOptions) -> Table:
 def typed_table(frame: pl.DataFrame, description: str) -> Table:
     """From Parquet or JSON records, where the columns have names and types."""
     frame = frame.select(column for column in frame if not column.dtype.is_nested())
+    frame = frame.select(pl.exclude(pl.Duration, pl.Binary))
     frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Time).cast(pl.String))
     if frame.is_empty():
         raise InputError("it holds no readings")
-    cells = [frame.columns, *_sample(frame.select(pl.exclude(pl.Duration, pl.Binary)))]
-    frame = frame.select(pl.exclude(pl.Duration, pl.Binary))
-    layout = find_layout([frame.columns, *cells[1:]], ReadOptions(header_row=1, first_data_row=2))
+    named = ReadOptions(header_row=1, first_data_row=2)
+    layout = find_layout([frame.columns, *_sample(frame)], named)
     return Table(frame.get_columns(), layout, description)
 
 
