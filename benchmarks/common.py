@@ -34,7 +34,8 @@ def heading(title: str, *packages: str) -> None:
     processor = names[0].partition(": ")[2] if names else platform.processor()
     versions = "".join(f", {name} {version(name)}" for name in packages)
     print(
-        f"\n## {title}\n\n{processor}, {os.cpu_count()} cores, Python {platform.python_version()}{versions}"
+        f"\n## {title}\n\n{processor}, {os.cpu_count()} cores, "
+        f"Python {platform.python_version()}{versions}"
     )
 
 

@@ -1,4 +1,4 @@
-"""The programs that the daemon is raced against: `python -m benchmarks.rivals KIND SERVER IN OUT`."""
+"""What the daemon is raced against: `python -m benchmarks.rivals KIND SERVER IN OUT`."""
 
 import json
 import sys

@@ -23,7 +23,7 @@ def our_events(model: FRSCNRegressor) -> None:
 
 
 def their_events(reservoir: Any, readout: Any) -> None:
-    """The quickest public way: `partial_fit` returns the prediction that it made before learning."""
+    """The quickest public way: `partial_fit` returns what it predicted before learning."""
     for u, t in zip(SCALED_U, SCALED_T[:, None, None]):
         readout.partial_fit(reservoir.step(u)[None], t)
 

@@ -103,7 +103,7 @@ def after_changes() -> Iterator[list[str]]:
     for change in CHANGES:
         for regime in Y.REGIMES:
             errors = []
-            for seed in (11, 12, 13):
+            for seed in (11, 12):
                 u, y = changed_plant(change, seed)
                 first = 4_500 if "slow" in change else 3_040
                 runs = [sensed(u, y, 2_000, regime, regrow) for regrow in (False, True)]

@@ -8,6 +8,7 @@ from fnmatch import translate
 from msgspec.structs import replace
 
 from frscn_stream.daemon.settings import Pipeline, SensorSettings
+from frscn_stream.errors import InputError
 from frscn_stream.historian.plan import Plan
 from frscn_stream.historian.readings import Readings, fold
 from frscn_stream.historian.times import SECOND
@@ -54,7 +55,10 @@ class Catalogue:
         for settings in pipeline.sensors:
             blueprint = Blueprint.read(settings.model)
             plan = blueprint.plan
-            if gateways and plan.step:  # a gateway's message is seldom a whole row
+            # A gateway's message is seldom a whole row.
+            if settings.on_grid and not plan.step:
+                raise InputError(f"{settings.name}: on_grid needs a model fitted on timed data")
+            if (gateways or settings.on_grid) and plan.step:
                 plan = replace(plan, on_grid=True)
             elif gateways:
                 self.warnings.append(
@@ -72,6 +76,9 @@ class Catalogue:
 
     def has_inputs(self, readings: Readings) -> bool:
         return not self._inputs.isdisjoint(map(fold, readings.values))
+
+    def has_use_for(self, readings: Readings) -> bool:
+        return not self._tags.isdisjoint(map(fold, readings.values))
 
     def trimmed(self, readings: Readings) -> Readings:
         """Without the tags that no sensor uses."""

@@ -4,13 +4,12 @@ import re
 from typing import Any
 
 from frscn_stream.daemon.catalogue import Catalogue
-from frscn_stream.daemon.merging import Message
+from frscn_stream.daemon.merging import AT_ONCE, Message
 from frscn_stream.daemon.settings import Source
 from frscn_stream.errors import InputError
 from frscn_stream.historian.readings import Readings, checked_name
 from frscn_stream.historian.times import DAY
 
-_AT_ONCE = -(2**62)
 _LONGEST_LAB = 7 * DAY
 
 
@@ -35,31 +34,27 @@ class Intake:
                 if readings.asset is None or self._source.asset or self._source.asset_from_key:
                     readings.asset = self._source.asset or self._asset_in(key)
         except InputError as error:
-            return Message(_AT_ONCE, 0.0, record, [], str(error))
-        if not found:
-            return Message(_AT_ONCE, 0.0, record, [])
+            return Message(AT_ONCE, 0.0, record, [], str(error))
+        has_inputs = any(map(self._catalogue.has_inputs, found))
+        if not (has_inputs or any(map(self._catalogue.has_use_for, found))):
+            return Message(AT_ONCE, 0.0, record, found)
         # One topic keyed by asset has each asset's messages in order already.
-        in_order = self._alone and key == found[0].asset
-        return Message(
-            self._order(found, record.timestamp * 1000),
-            0.0 if in_order else now + self._merge_wait,
-            record,
-            found,
-        )
+        not_before = 0.0 if self._alone and key == found[0].asset else now + self._merge_wait
+        order = _order(found[0].time, record.timestamp * 1000, has_inputs)
+        return Message(order, not_before, record, found, None, has_inputs)
 
     def _asset_in(self, key: str | None) -> str:
         if not (key and self._key_is_asset):
             raise InputError("it names no asset; give it one, or set asset for this source")
         return checked_name(key, "asset")
 
-    def _order(self, found: list[Readings], sent: int) -> int:
-        time = found[0].time
-        if time > sent + DAY and sent > 0:  # a wrong clock must not hold up its partition
-            return _AT_ONCE
-        # A lab result belongs where it was sent, unless it is history that is being loaded.
-        if 0 < sent - time < _LONGEST_LAB and not any(map(self._catalogue.has_inputs, found)):
-            return sent
-        return time
+
+def _order(time: int, sent: int, has_inputs: bool) -> int:
+    """Nothing was read after it was sent, whatever its clock says. A lab result belongs where it
+    was sent, unless it is history that is being loaded."""
+    if sent > 0 and (time > sent or (not has_inputs and sent - time < _LONGEST_LAB)):
+        return sent
+    return time
 
 
 def _by_pattern(pattern: re.Pattern[str], readings: Readings) -> list[Readings]:

@@ -7,19 +7,24 @@ make that one's readings late, or would teach lab results before the plant could
 import heapq
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
+import msgspec
 from kafka import TopicPartition
 
 from frscn_stream.historian.readings import Readings
 
+AT_ONCE = -(2**62)
+"""The place in the order of a message that no sensor will see."""
 
-class Message(NamedTuple):
+
+class Message(msgspec.Struct):
     time: int  # its place in the merged order
     not_before: float  # until then it waits for partitions that seem to have nothing
     record: Any
     readings: list[Readings]
     problem: str | None = None
+    has_inputs: bool = False
 
 
 class Merge:
@@ -27,6 +32,21 @@ class Merge:
         self.queues: dict[TopicPartition, deque[Message]] = {
             each: deque() for each in sorted(partitions)
         }
+
+    def add(self, place: TopicPartition, message: Message) -> None:
+        """Neither a lab result nor a lone time from the future may hold up readings behind it."""
+        queue = self.queues[place]
+        if message.has_inputs:
+            for at in range(len(queue) - 1, -1, -1):
+                earlier = queue[at]
+                if not earlier.has_inputs:
+                    earlier.time = min(earlier.time, message.time)
+                    continue
+                # If the new one is behind two, it is the odd one out, and drags nothing along.
+                if at == 0 or queue[at - 1].time <= message.time:
+                    earlier.time = min(earlier.time, message.time)
+                break
+        queue.append(message)
 
     def ready(
         self, now: float, at_end: Callable[[TopicPartition], bool]
@@ -39,7 +59,7 @@ class Merge:
         heapq.heapify(heads)
         while heads:
             queue = self.queues[place := heads[0][1]]
-            if empty and queue[0].not_before > now:
+            if empty and all(self.queues[each][0].not_before > now for _, each in heads):
                 return
             yield place, queue.popleft()
             if queue:

@@ -188,6 +188,7 @@ class SensorSettings(Section):
     name: Name
     model: File
     assets: list[str] = Field(default=["*"], min_length=1)
+    on_grid: bool = False
     regrow: bool | None = None
     flush_after: Seconds | None = None
 

@@ -13,6 +13,7 @@ from frscn_stream.daemon.catalogue import Catalogue, Kind
 from frscn_stream.daemon.seat import Seat, Totals
 from frscn_stream.daemon.state import Snapshot, Step, Store
 from frscn_stream.daemon.transactions import Batch, Record
+from frscn_stream.historian.alignment import Aligner
 from frscn_stream.historian.readings import Readings
 
 log = logging.getLogger(__name__)
@@ -186,6 +187,8 @@ class Shard:
         kind = seat.kind
         if kind is not None and snapshot.fingerprint != kind.blueprint.fingerprint:
             snapshot = self._switch_model(seat, snapshot, kind, batch)
+        if kind is not None and kind.plan.on_grid and not snapshot.sensor.aligner.plan.on_grid:
+            snapshot.sensor.aligner, seat.snapshot_bytes = Aligner(kind.plan), 0
         if kind is not None and kind.regrow != (snapshot.sensor.model.regrowth is not None):
             snapshot.sensor.model.regrow(snapshot.choices if kind.regrow else None)
             seat.snapshot_bytes = 0

@@ -108,7 +108,8 @@ class Tenure:
         for place, records in polled.items():
             if place in self._merge.queues:
                 intake = self._intakes[place.topic]
-                self._merge.queues[place].extend([intake.take(record, now) for record in records])
+                for record in records:
+                    self._merge.add(place, intake.take(record, now))
             else:
                 self._receive(place, records)
         position = functools.cache(

@@ -119,14 +119,15 @@ class Aligner(msgspec.Struct, dict=True):
     def _as_row(self, readings: Readings) -> list[Row | Label]:
         labels, max_gap = self.labels, self.plan.max_gap
         gap = readings.time - labels.latest
-        backwards = labels.rows > 0 and max_gap is not None and gap <= 0
         self.broken |= max_gap is not None and abs(gap) > max_gap
+        # Lags count rows, so rows must come at about the pace that the model was trained on.
+        hurried = labels.rows > 0 and max_gap is not None and 4 * gap < (self.plan.step or 0)
         self._hold(readings, labels.rows)
         ready = self._row(readings.time, labels.rows)
-        if backwards and isinstance(row := ready[-1], Row):
-            self.late += 1
+        if hurried and isinstance(row := ready[-1], Row):
+            self.late += gap <= 0
             row.quality = max(row.quality, UNCERTAIN)
-            row.reasons.append("out of order")
+            row.reasons.append("out of order" if gap <= 0 else "rows too close")
         return ready
 
     def _onto_grid(self, readings: Readings) -> list[Row | Label]:

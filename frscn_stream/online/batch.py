@@ -58,4 +58,4 @@ def _keep_books(head: Head, first_row: int, labels: Matrix, predictions: Matrix)
         band.update(error / unit, band.half_width(1.0) * unit / unit, 1.0)
         check.accept(error)
     for row in rows[-2:].tolist():
-        head.feedback.add(first_row + row, (float(labels[row]) - head.mean) / unit)
+        head.note(first_row + row, float(labels[row]))

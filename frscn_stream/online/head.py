@@ -40,6 +40,13 @@ class Head(msgspec.Struct):
     check: LabCheck
     feedback: Feedback
     usual_rmse: float  # in validation, in the output's units
+    last_row: int = -1  # of the newest accepted label; what is fed back may be a stand-in
+    last_label: float = math.nan
+
+    def note(self, row: int, label: float) -> None:
+        self.feedback.add(row, (label - self.mean) / self.unit)
+        if row >= self.last_row:
+            self.last_row, self.last_label = row, label
 
     def forecast(
         self, row: int, features: Vector, fed_back: Vector, votes: Vector, settled: bool
@@ -59,7 +66,7 @@ class Head(msgspec.Struct):
         if overdue:
             half_width = max(half_width, _WIDTH_WITHOUT_LABELS)
         mean, unit = self.mean, self.unit
-        return Forecast(value * unit + mean, half_width * unit, difficulty, age, last * unit + mean)
+        return Forecast(value * unit + mean, half_width * unit, difficulty, age, self.last_label)
 
 
 class Sample:

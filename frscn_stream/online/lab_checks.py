@@ -108,7 +108,8 @@ class LabCheck(msgspec.Struct):
 
 def _slipped(label: float, expected: float, usual_error: float) -> bool:
     """Whether moving the decimal point would make the label unremarkable."""
-    allowed = max(min(1.5 * usual_error, 0.6 * abs(expected)), abs(label - expected) / 12)
+    size = abs(expected)
+    allowed = max(min(1.5 * usual_error, 0.6 * size), min(abs(label - expected) / 12, 2 * size))
     return abs(_corrected(label, expected) - expected) < allowed
 
 

@@ -127,8 +127,8 @@ class Learner(msgspec.Struct, dict=True):
 
     def note(self, row: int, output: int, label: float) -> None:
         """Record a label and feed it back, without learning from it."""
-        head, self._looked_at = self.heads[output], None
-        head.feedback.add(row, (label - head.mean) / head.unit)
+        self._looked_at = None
+        self.heads[output].note(row, label)
         if self.history is not None and row >= self.history.start:
             record, column = self.history[row], self.sample.label_column(output)
             record[column], record[column + 1] = label, self.rows

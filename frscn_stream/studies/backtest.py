@@ -66,10 +66,7 @@ class Backtest:
         result = self.run
         rows = result.scored(output)
         labels = result.labels[rows, output]
-        # After a break the sensor drops its last label. Someone reading the log would not.
-        start = self.blueprint.model.learner.heads[output].mean
-        last = np.append(start, result.last_labels[:, output])
-        last = last[np.maximum.accumulate(np.where(np.isnan(last), 0, np.arange(len(last))))][1:]
+        last = result.last_labels[:, output]
         models = {OURS: result.predictions, **result.rivals}
         predictions = {name: each[rows, output] for name, each in models.items()} | {
             LAST_LABEL: last[rows]

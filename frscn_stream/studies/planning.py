@@ -42,8 +42,12 @@ def make_plan(export: Export, wishes: Wishes) -> tuple[Plan, list[str]]:
     """The plan, from the training rows alone, and notes on what it leaves out."""
     targets = [export.find(name) for name in wishes.targets]
     candidates = _candidates(export, wishes, targets)
+    other_labs = _lab_results(export, candidates, targets) if wishes.inputs is None else []
+    candidates = [tag for tag in candidates if tag not in other_labs]
     training = _training_part(export, candidates, wishes)
     inputs, notes = _usable(training, candidates, chosen_by_user=wishes.inputs is not None)
+    if other_labs:
+        notes.append(f"Left out as lab results, not known in time: {', '.join(other_labs)}")
     run_when = wishes.run_when and replace(wishes.run_when, tag=export.find(wishes.run_when.tag))
     if run_when and run_when.tag in targets:
         raise InputError("the run condition cannot be on a target, which is not known in time")
@@ -100,6 +104,15 @@ def _candidates(export: Export, wishes: Wishes, targets: list[str]) -> list[str]
     return inputs
 
 
+def _lab_results(export: Export, tags: list[str], targets: list[str]) -> list[str]:
+    """Sparse tags that are sampled with a target. As inputs they would give the answer away."""
+    sampled, most = export.times(targets), max(len(export.series[tag].times) for tag in tags)
+    sparse = [tag for tag in tags if 2 * len(export.series[tag].times) <= most]
+    if 2 * len(sampled) > most:
+        return []
+    return [tag for tag in sparse if np.isin(export.series[tag].times, sampled).mean() > 0.9]
+
+
 def _training_part(export: Export, inputs: list[str], wishes: Wishes) -> Export:
     if wishes.train_rows is None:
         return export
@@ -109,7 +122,8 @@ def _training_part(export: Export, inputs: list[str], wishes: Wishes) -> Export:
         wishes.period is None and _is_ragged(export, inputs) and export.typical_step(inputs)
     )
     if step:
-        elapsed = np.cumsum(np.minimum(np.diff(times, prepend=times[0]), _MOST_FILLED_ROWS * step))
+        gaps = np.diff(times, prepend=times[0])
+        elapsed = np.cumsum(np.where(gaps > (wishes.max_gap or _BREAK_ROWS * step), step, gaps))
         end = times[np.searchsorted(elapsed, (wishes.train_rows - 1) * step, side="right") - 1]
     part = Export(export.name, export.timed)
     part.series = {

@@ -138,7 +138,7 @@ class _Recorder:
             if row >= 0:  # else it is a training row's
                 held[row, output] = True
         for output, head in enumerate(self.sensor.model.learner.heads):
-            held[:, output] |= head.check.is_absurd(labels[:, output] - numbers[:, output, 0])
+            held[:, output] |= head.check.is_absurd(labels[:, output] - head.mean)
         return Run(
             outputs, times, numbers[..., 0], numbers[..., 1], numbers[..., 2], labels, held,
             running > 0, quality, self.reasons, fire, self.sensor.notices, rivals,

@@ -213,6 +213,55 @@ def test_spikes_in_the_training_file_do_no_harm(frscn, tmp_path):
     assert errors[1] < 1.15 * errors[0]
 
 
+@pytest.mark.parametrize("wrong", [1e30, -3.4e38, -9999, 9999, 55.0])
+def test_a_wrong_label_reaches_neither_the_predictions_nor_the_baseline(frscn, tmp_path, wrong):
+    U, T = plant(800, noise=0.02)
+    outcomes = []
+    for label in (T[700], wrong):
+        data = save(tmp_path / "data.csv", a=U[:, 0], b=U[:, 1], y=np.r_[T[:700], label, T[701:]])
+        done = frscn(
+            "backtest",
+            data,
+            "--target",
+            "y",
+            "--train-rows",
+            600,
+            "--label-lags",
+            2,
+            *SMALL,
+            "--out",
+            tmp_path / "out.csv",
+        )
+        predictions = [row[0] for row in replayed(tmp_path / "out.csv")]
+        outcomes.append(
+            (nrmse(predictions, T[600:]), float(re.search(r"known label +(\S+)", done.out)[1]))
+        )
+    assert outcomes[1] == pytest.approx(outcomes[0], rel=0.1)
+
+
+def test_other_lab_results_and_a_stale_first_reading_do_not_spoil_the_plan(frscn, column, tmp_path):
+    labels = [row for row in csv_rows(column.history)[1:] if row["butane"]]
+    (tmp_path / "lab.csv").write_text(
+        "time,pentane\n" + "".join(f"{row['time']},{row['butane']}\n" for row in labels)
+    )
+    (tmp_path / "old.csv").write_text("time,feed_flow\n2025-02-10T00:00:00Z,80\n")
+    files = (column.history, tmp_path / "lab.csv", tmp_path / "old.csv")
+    done = frscn(
+        "backtest",
+        *files,
+        "--target",
+        "butane",
+        "--train-rows",
+        2000,
+        "--period",
+        "1m",
+        "--nodes",
+        0,
+    )
+    assert "not known in time: pentane" in done.err
+    assert "4 inputs" in done.err
+
+
 def test_several_targets_and_a_model_that_opens_in_python(frscn, tmp_path):
     U, T = plant(600)
     data = save(

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 
 from frscn_stream.daemon import shard
@@ -64,3 +66,18 @@ def test_an_error_in_one_sensor_leaves_its_state_and_the_others_intact(column, m
     assert (
         published(stored.of("a")) == undisturbed(column.model, messages[:40] + messages[80:])["a"]
     )
+
+
+def test_a_restored_sensor_moves_to_the_grid_when_its_settings_ask(column):
+    messages, stored = fleet("a", 30), StoredShard(column.model)
+    stored.commit(messages[:10])
+    moved = StoredShard(column.model, stored.records, on_grid=True)
+    for _, message in messages[10:]:
+        whole = json.loads(message)
+        moved.commit(
+            [
+                ("a", json.dumps(whole | {"values": dict([each])}).encode())
+                for each in whole["values"].items()
+            ]
+        )
+    assert len(moved.of("a")) == 20

@@ -121,9 +121,26 @@ def test_one_reading_from_2099_changes_nothing(position):
 @pytest.mark.parametrize("wrong", [1, 5])
 def test_the_clock_comes_back_even_if_2099_came_first(wrong):
     items = align(
-        aligner(), *both(*range(YEAR_2099, YEAR_2099 + 10 * wrong, 10)), *both(0, 10, 20, 30)
+        aligner(), *both(*range(YEAR_2099, YEAR_2099 + 10 * wrong, 10)), *both(*range(0, 90, 10))
     )
-    assert rows(items)[wrong:] == rows(align(aligner(), *both(0, 10, 20, 30)))
+    assert rows(items)[wrong:] == rows(align(aligner(), *both(*range(0, 90, 10))))
+
+
+def test_a_first_reading_from_tomorrow_does_not_freeze_a_new_asset():
+    events = both(*range(0, 90, 10))
+    assert rows(align(aligner(), *both(DAY), *events))[1:] == rows(align(aligner(), *events))
+
+
+@pytest.mark.parametrize(
+    "resent", [(-400 * DAY, -90 * DAY, -40 * DAY), range(-DAY, -DAY + 990, 10)]
+)
+def test_old_readings_do_not_rewind_a_running_sensor(resent):
+    events = both(*range(0, 600, 10))
+    assert align(aligner(), *events[:40], *both(*resent), *events[40:]) == align(aligner(), *events)
+
+
+def test_off_the_grid_a_much_faster_stream_is_flagged():
+    assert align(aligner(on_grid=False), *both(0, 10, 11))[2].reasons == ["rows too close"]
 
 
 def test_a_label_joins_the_nearest_row_and_waits_for_its_delay():

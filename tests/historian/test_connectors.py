@@ -38,7 +38,7 @@ def test_the_source_block_reads_the_sample(folder):
         values = [native_message(each, "column-1") for each in export.readings()]
     else:
         values = (folder / "sample.jsonl").read_bytes().splitlines()
-    intake = Intake(source, None, 0, alone=True)
+    intake = Intake(source, SimpleNamespace(has_inputs=bool), 0, alone=True)
     records = [
         SimpleNamespace(topic=source.topic, key=None, value=value, timestamp=-1) for value in values
     ]

@@ -200,6 +200,10 @@ def test_an_ambiguous_file_is_refused_until_a_flag_settles_it(
         (gzip.compress(b"a,b\n1,2\n")[:-6], "gzip data is damaged"),
         (b"a,b\n1,2\n1,2\n1,2\n1,250.5,2\n", "line 5 has more than the 2 cells"),
         ("Füllstand,Höhe,Größe,".encode() + b"\xff\n1,2,3,4\n", "mixes UTF-8"),
+        (b"t,A,B\n2025-03-13,1,2\nt,B,A\n2025-03-14,2,1\n", "line 3 is a header"),
+        (b"t,A,B\n2025-03-13,1,5,2,5\n2025-03-14,1,5,2,5\n", "line 2 has more than the 3 cells"),
+        (b"Time (UTC+01:00),A\n2025-03-13 08:00,1\n", "pass --timezone"),
+        (b"t,A\n25/03/13,1\n25/03/14,1\n", "pass --date-order"),
         (b"a,a\n1,2\n", 'two columns are called "a"'),
         (b"time,A\n2025-03-13,1\n\n2025-02-30,2\n", 'line 4: "2025-02-30" is not a time'),
         (b"time,A\n13/03/2025,1\n14/03/2025,1\n03/15/2025,2\n", "line 4.*date order"),
@@ -241,6 +245,18 @@ def test_files_combine_by_time_and_the_summary_says_what_was_read(frscn, tmp_pat
 
 def test_a_row_counter_is_no_tag_and_a_formula_stays_text(convert):
     assert {row[1] for row in convert(",=1+1,b\n0,5,6\n1,7,8\n")} == {"'=1+1", "b"}
+
+
+def test_a_lab_export_with_sample_points_needs_them_named(frscn, convert):
+    lines = [f"{time},{point},C4,{len(point)}\n" for time in (T0, T1) for point in ("Top", "Base")]
+    text = "Sampled,Location,Analysis,Result\n" + "".join(lines)
+    assert "--tag-column" in frscn("convert", "-", stdin=text.encode(), code=2).err
+    rows = convert(text, "--tag-column", "Location,Analysis")
+    assert [row[1:3] for row in rows] == [("Top.C4", 3), ("Base.C4", 4)] * 2
+
+
+def test_a_date_on_the_days_first_line_alone(convert):
+    assert [row[0] for row in convert("Date,Time,A\n13.03.2025,08:00,1\n,08:01,2\n")] == [T0, T1]
 
 
 def test_a_footer_is_no_row(convert):

@@ -183,7 +183,11 @@ def _days(
         return read_as(order or "dmy")
     marks = parts["mark"].filter(pl.Series(open_))
     orders = ["dmy", "mdy"] + ["ymd"] * bool((marks == "-").all() and (c[open_] <= 31).all())
-    readings = {each: read_as(each) for each in orders}
+    readings = {each: read_as(each) for each in ("dmy", "mdy", "ymd")}
+    # 25/03/13 seldom starts with the year. But read day first, such a log leaps a year each day.
+    spans = {each: np.ptp(days[real]) for each, (days, real) in readings.items() if real.all()}
+    if len(orders) == 2 and 20 * spans.get("ymd", np.inf) < spans.get("dmy", 0):
+        orders.append("ymd")
     most = max(real.sum() for _, real in readings.values())
     fitting = [each for each in orders if readings[each][1].sum() == most]
     days, real = readings[fitting[0]]
@@ -193,7 +197,9 @@ def _days(
             raise InputError(
                 f'line {lines[at]}: "{text[at]}" has another date order than the rest; correct it'
             )
-    if len(fitting) > 1 and (marks == ".").all():  # nobody writes the month first with points
+    if (
+        fitting == ["dmy", "mdy"] and (marks == ".").all()
+    ):  # nobody writes the month first with points
         return readings["dmy"]
     steady = [each for each in fitting if _runs_on(readings[each][0][real], clock[real])]
     if len(steady) == 1:

@@ -133,11 +133,12 @@ class Export:
         at = np.flatnonzero(superseded)
         old, new = series.values[at], series.values[at + 1]
         differing = int(((old != new) & ~(np.isnan(old) & np.isnan(new))).sum())
-        if differing > max(10, len(series.times) // 5):
+        if differing > max(1, len(series.times) // 5):
             raise InputError(
                 f'{self.name}: "{tag}" has {differing:,} conflicting readings at repeated times, '
                 f"first at {format_time(int(series.times[at[0]]))}. If it holds several assets, "
-                "export one. If its times were cut short, or are in two columns, see --time-column"
+                "export one, or name what tells them apart, as in --tag-column Point,Analysis. "
+                "If its times were cut short, or are in two columns, see --time-column"
             )
         self.repeats += len(at) - differing
         self.corrections += differing

@@ -1,6 +1,7 @@
 """A table's cells to readings."""
 
 import re
+from datetime import UTC
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from frscn_stream.errors import InputError
-from frscn_stream.historian.files.cells import EXCEL_NO_DATE
+from frscn_stream.historian.files.cells import EXCEL_NO_DATE, is_name
 from frscn_stream.historian.files.dates import read_dates
 from frscn_stream.historian.files.export import Export, Series
 from frscn_stream.historian.files.numbers import Numbers
@@ -35,16 +36,14 @@ def interpret(table: Table, export: Export, options: ReadOptions) -> None:
     """Add the table's readings to `export`."""
     blocks = find_blocks(table, options)
     numbers = Numbers(table, [at for block in blocks for at in block.values], options)
-    names = [name for block in blocks if block.tag is None for name in block.values.values()]
+    names = [name for block in blocks if not block.tag for name in block.values.values()]
     if not any(block.values for block in blocks):
         raise InputError("it has no column of values; see --separator and --header-row")
     if twice := next((name for at, name in enumerate(names) if name in names[:at]), None):
         raise InputError(f'two columns are called "{twice}"; rename one, or pass --header-row')
     export.timed, export.positional = bool(blocks[0].time), not table.layout.has_header
     understood = [table.description]
-    understood.append(
-        "tall" if blocks[0].tag is not None else "side by side" if blocks[1:] else "wide"
-    )
+    understood.append("tall" if blocks[0].tag else "side by side" if blocks[1:] else "wide")
     understood += ["decimal comma"] * (options.decimal == "," or "," in numbers.marks)
     for block in blocks:
         reader = _BlockReader(table, block, export, options)
@@ -58,7 +57,9 @@ class _BlockReader:
         self.table, self.block, self.export, self.options = table, block, export, options
         self.notes = [f'"{name}" left out' for name in block.left_out]
         self.present = {at: _present(table.columns[at]) for at in block.values}
-        self.tags = None if block.tag is None else table.columns[block.tag].cast(pl.String)
+        self.tags: pl.Series | None = None
+        for part in (table.columns[at].cast(pl.String) for at in block.tag):
+            self.tags = part if self.tags is None else self.tags + "." + part
 
     def read(self, numbers: Numbers) -> None:
         rows = self._timed_rows() if self.block.time else self._untimed_rows()
@@ -68,6 +69,7 @@ class _BlockReader:
             self._read_tall(rows, numbers, self.tags)
 
     def _read_wide(self, rows: _Rows, numbers: Numbers) -> None:
+        self._refuse_reordered_header()
         for at, name in self.block.values.items():
             quality = self._quality(at, rows)
             series = Series.of(rows.times, numbers.read(at)[rows.at], quality)
@@ -80,6 +82,21 @@ class _BlockReader:
             bracketed = re.search(r"\[(.+)\]$", name)
             if (unit := self.table.layout.units[at].strip("[]() ")) and not bracketed:
                 self.export.units[name] = unit
+
+    def _refuse_reordered_header(self) -> None:
+        """Exports joined end to end need not have their columns in the same order."""
+        names = self.table.layout.names
+        for at in self.block.values:
+            column, others = self.table.columns[at], set(names) - {names[at], ""}
+            others = (
+                {name for name in others if is_name(name)} if column.dtype == pl.String else set()
+            )
+            if others and (moved := column.is_in(list(others))).any():
+                line = self.table.first_line + moved.arg_true()[0]
+                raise InputError(
+                    f"line {line} is a header with the columns in another order; "
+                    "split the file there, and give the parts as separate files"
+                )
 
     def _read_tall(self, rows: _Rows, numbers: Numbers, tags: pl.Series) -> None:
         first, *others = self.block.values
@@ -134,6 +151,9 @@ class _BlockReader:
             at = np.arange(len(column))[at][::-1]
         times, zoned = written.times[at], written.zoned[at]
         if not zoned.all():
+            heading = table.layout.names[self.block.time[-1]]
+            if options.timezone is UTC and re.search(r"(UTC|GMT) ?[-+]0?[1-9]", heading):
+                raise InputError(f'"{heading}" may or may not follow summer time; pass --timezone')
             self.notes.append(f"times taken as {options.timezone}")
             naive = np.arange(len(column))[at][~zoned]
             times = times.copy()
@@ -145,6 +165,7 @@ class _BlockReader:
         if not rest:
             return date
         day = date.cast(pl.String).str.strip_chars().str.replace(r" 00:00:00(\.0*)?$", "")
+        day = day.replace("", None).forward_fill()  # some logs give it on a day's first line alone
         return day + " " + rest[0].cast(pl.String).str.strip_chars().str.strip_prefix(EXCEL_NO_DATE)
 
     def _skip(self, column: pl.Series, readable: Mask) -> None:

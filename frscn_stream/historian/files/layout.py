@@ -57,6 +57,10 @@ def find_layout(sample: list[list[str]], options: ReadOptions, spaced: bool = Fa
     blank = [""] * width
     if header is None:
         return Layout(start, _names_in_title(sample[:start], width), blank, blank, kinds, False)
+    if lengths[header] < width and kinds.count(Kind.MOMENT) < 2:
+        # Cells past the header's last are no tags. They mean that a line has shifted.
+        rows, blank = [row[: lengths[header]] for row in rows], blank[: lengths[header]]
+        width = lengths[header]
     units = rows[header + 1] if header + 1 < start else blank
     kinds = [_column_kind([row[column] for row in rows[start:]]) for column in range(width)]
     return Layout(start, rows[header], rows[header - 1] if header else blank, units, kinds, True)

@@ -15,7 +15,7 @@ from frscn_stream.historian.readings import find_tag
 
 _TAG = re.compile(
     r"(tag|var|variable|point|pipoint|signal|item|channel|parameter|sensor|node|metric|attribute)"
-    r"(name|path|id)?|field|name|path|id|messstelle|analyte|component|test"
+    r"(name|path|id)?|field|name|path|id|messstelle|analyte|analysis|component|test"
 )
 _VALUE = re.compile(
     r"(var|float|real|num|numeric|tag|raw|double|int)?value|val|v|result|reading|(mess)?wert|valor|valeur"
@@ -36,7 +36,7 @@ class Block:
 
     time: list[int]  # none, one, or a date and a time of day
     values: dict[int, str]
-    tag: int | None = None
+    tag: list[int] = field(default_factory=list)  # joined with dots
     qualities: dict[int, list[int]] = field(default_factory=dict)  # by value column
     left_out: list[str] = field(default_factory=list)
 
@@ -158,17 +158,18 @@ def _tall(table: Table, others: list[int], options: ReadOptions) -> Block | None
 
     def named(pattern: re.Pattern[str], given: str | None) -> list[int]:
         if given is not None:
-            return [] if given.lower() == "none" else [_column(table, given)]
+            return [] if given.lower() == "none" else [_column(table, n) for n in given.split(",")]
         return [at for at in others if pattern.fullmatch(plain(layout.names[at]))]
 
     tags, values = named(_TAG, options.tag_column), named(_VALUE, options.value_column)
     # The likeliest name first: "TagName" before "Name" before "Id".
-    tags.sort(
-        key=lambda at: (
-            layout.kinds[at] is not Kind.TEXT,
-            plain(layout.names[at]) in ("name", "id"),
+    if not options.tag_column:
+        tags.sort(
+            key=lambda at: (
+                layout.kinds[at] is not Kind.TEXT,
+                plain(layout.names[at]) in ("name", "id"),
+            )
         )
-    )
     texts, numbers = (
         [at for at in others if layout.kinds[at] is kind] for kind in (Kind.TEXT, Kind.NUMBER)
     )
@@ -186,7 +187,12 @@ def _tall(table: Table, others: list[int], options: ReadOptions) -> Block | None
             )
         return None
     qualities = named(_QUALITY, options.quality_column)
-    return Block([], dict.fromkeys(values, ""), tags[0], dict.fromkeys(values, qualities))
+    return Block(
+        [],
+        dict.fromkeys(values, ""),
+        tags if options.tag_column else tags[:1],
+        dict.fromkeys(values, qualities),
+    )
 
 
 def _wide(
