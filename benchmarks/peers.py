@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from reservoirpy.nodes import RLS, Reservoir
-from river import forest, linear_model, optim, tree
+from river import forest, linear_model, optim, preprocessing, tree
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import heading, table, yardstick
@@ -38,10 +38,13 @@ class EchoState:
         self._readout.partial_fit(x["state"][None], np.array([[y]]))
 
 
+def linear(rate: float) -> Any:
+    """Scaled as it goes, since SGD diverges when a fault takes inputs far out of range."""
+    return preprocessing.StandardScaler() | linear_model.LinearRegression(optim.SGD(rate))
+
+
 PEERS: dict[str, list[Callable[[], Any]]] = {
-    "River linear": [
-        partial(linear_model.LinearRegression, optim.SGD(rate)) for rate in (0.003, 0.03, 0.1)
-    ],
+    "River linear": [partial(linear, rate) for rate in (0.0003, 0.001, 0.003, 0.01)],
     "River Bayesian linear": [
         partial(linear_model.BayesianLinearRegression, beta=beta) for beta in (1, 100, 1e4)
     ],
@@ -130,12 +133,20 @@ if __name__ == "__main__":
             [
                 name,
                 f"{Y.geometric_mean(ratios):.2f}",
-                f"{ratios.max():.2f}",
+                f"{np.median(ratios):.2f}",
+                f"{ratios.max():.3g}",
                 wins,
                 f"{np.median(costs):.0f} µs",
             ]
         )
     table(
-        ["Model", "Geometric mean", "Worst", "Cases where it beats ours", "Median time for a row"],
+        [
+            "Model",
+            "Geometric mean",
+            "Median",
+            "Worst",
+            "Cases where it beats ours",
+            "Median time for a row",
+        ],
         summary,
     )

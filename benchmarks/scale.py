@@ -1,6 +1,5 @@
 """How time and memory grow with the data, through the command line and the file reader."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -56,7 +55,7 @@ def fits(folder: Path) -> Iterator[list[str]]:
     for rows, inputs in ((500, 10), (5_000, 10), (52_560, 20), (525_600, 20)):
         data = save(wide(rows, inputs), folder / "fit.csv")
         seconds, memory = measured(
-            "-m", "frscn_stream", "fit", data, "--target", "y", "--out", os.devnull
+            "-m", "frscn_stream", "fit", data, "--target", "y", "--out", str(folder / "y.frscn")
         )
         if rows > 500:  # the first only fills the kernel cache
             yield [
