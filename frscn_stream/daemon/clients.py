@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
-from kafka.errors import KafkaError, KafkaTimeoutError
+from kafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
 
 from frscn_stream.daemon.settings import Kafka
 from frscn_stream.errors import InputError
@@ -115,9 +115,17 @@ class Clients:
         try:
             return kind(**self._common, **options)
         except KafkaTimeoutError as error:
-            raise (listener.causes or [error])[0] from None
+            cause = min(listener.causes, key=_is_a_hang_up, default=error)
+            if self.settings.sasl and "socket disconnected" in str(cause):
+                cause = KafkaConnectionError("the broker hung up, as it does on a wrong password")
+            raise cause from None
         finally:
             logger.removeHandler(listener)
+
+
+def _is_a_hang_up(error: Exception) -> bool:
+    """A broker that refuses a login also hangs up, and often that is all that the client sees."""
+    return isinstance(error, KafkaConnectionError | ConnectionError)
 
 
 class _Causes(logging.Handler):
