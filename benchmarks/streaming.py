@@ -156,7 +156,8 @@ def measurements(broker: Broker) -> Iterator[list[str]]:
     yield ["Daemon, tuned sensor", f"{throughput(broker, tuned, rows=40_000):,.0f} rows/s"]
     yield ["Input to committed prediction at 1,000 rows/s", latency(broker, paper)]
     yield ["Memory through 1,000,000 rows of 100 assets", memory(broker, paper, 100, 1_000_000)]
-    yield ["Memory through 200,000 rows of 1,000 assets", memory(broker, paper, 1_000, 200_000)]
+    # Enough rows to fill each asset's history, which is when memory stops growing.
+    yield ["Memory through 3,200,000 rows of 1,000 assets", memory(broker, paper, 1_000, 3_200_000)]
 
 
 if __name__ == "__main__":
