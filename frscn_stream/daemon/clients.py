@@ -116,7 +116,7 @@ class Clients:
             return kind(**self._common, **options)
         except KafkaTimeoutError as error:
             cause = min(listener.causes, key=_is_a_hang_up, default=error)
-            if self.settings.sasl and "socket disconnected" in str(cause):
+            if self.settings.sasl and _is_a_hang_up(cause):
                 cause = KafkaConnectionError("the broker hung up, as it does on a wrong password")
             raise cause from None
         finally:
@@ -125,7 +125,7 @@ class Clients:
 
 def _is_a_hang_up(error: Exception) -> bool:
     """A broker that refuses a login also hangs up, and often that is all that the client sees."""
-    return isinstance(error, KafkaConnectionError | ConnectionError)
+    return "socket disconnected" in str(error) or "reset by peer" in str(error)
 
 
 class _Causes(logging.Handler):
@@ -135,7 +135,9 @@ class _Causes(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.causes += [
-            each for each in record.args or () if isinstance(each, KafkaError | OSError)
+            each
+            for each in record.args or ()
+            if isinstance(each, KafkaError | OSError) and not isinstance(each, KafkaTimeoutError)
         ]
 
 
