@@ -115,8 +115,8 @@ class Seat:
     def _message(self, sensor: Sensor, prediction: Prediction) -> bytes:
         values, lower, upper = {}, {}, {}
         for name, forecast in zip(sensor.model.outputs, prediction.forecasts):
-            value, half_width = forecast.value, forecast.half_width
-            values[name], lower[name], upper[name] = value, value - half_width, value + half_width
+            values[name] = forecast.value
+            lower[name], upper[name] = forecast.interval
         return msgspec.json.encode(
             Published(
                 as_datetime(prediction.time), self.asset, self.name, values, lower, upper,

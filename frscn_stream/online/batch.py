@@ -39,7 +39,7 @@ def _at_once(model: Model, inputs: Matrix, labels: Matrix, predictions: Matrix) 
         return False
     readouts = [copy.deepcopy(head.readout) for head in learner.heads]
     for head, readout, label, out in zip(learner.heads, readouts, labels.T, predictions.T):
-        scaled, known = (label - head.mean) / head.unit, np.arange(len(label) + 1)
+        scaled, known = head.scaled(label), np.arange(len(label) + 1)
         out[:] = readout.updaters[0].follow(readout.weights[0], chunk.features, scaled, known)
         out[:] = out * head.unit + head.mean
         if (np.abs(label - out) > SPIKE * head.unit).any():

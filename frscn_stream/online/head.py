@@ -1,6 +1,7 @@
 """Everything that belongs to one output, and the scratch space of one row."""
 
 import math
+from typing import TypeVar
 
 import msgspec
 import numpy as np
@@ -13,6 +14,8 @@ from frscn_stream.online.feedback import Feedback
 from frscn_stream.online.intervals import Band
 from frscn_stream.online.lab_checks import LabCheck
 from frscn_stream.online.readout import Readout
+
+_Label = TypeVar("_Label", float, Vector)
 
 _UNSETTLED_WIDENING = 3.0
 _WIDTH_WITHOUT_LABELS = 1.645 / SPREAD  # what covers 90% of the training labels, scaled
@@ -43,8 +46,11 @@ class Head(msgspec.Struct):
     last_row: int = -1  # of the newest accepted label; what is fed back may be a stand-in
     last_label: float = math.nan
 
+    def scaled(self, label: _Label) -> _Label:
+        return (label - self.mean) / self.unit
+
     def note(self, row: int, label: float) -> None:
-        self.feedback.add(row, (label - self.mean) / self.unit)
+        self.feedback.add(row, self.scaled(label))
         if row >= self.last_row:
             self.last_row, self.last_label = row, label
 

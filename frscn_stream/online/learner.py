@@ -117,7 +117,7 @@ class Learner(msgspec.Struct, dict=True):
             # Something stands in, so that the labels fed back keep their usual spacing.
             if row not in head.feedback.rows:
                 stand_in = head.check.stand_in(label, forecast.value)
-                head.feedback.add(row, (stand_in - head.mean) / head.unit)
+                head.feedback.add(row, head.scaled(stand_in))
             return None
         return [
             self._accept(self._recall(each.row), each.row, output, each.label)
@@ -156,7 +156,7 @@ class Learner(msgspec.Struct, dict=True):
             if not sample.use and not self.frozen:
                 if sample is self._past:
                     self._recompute_features(row)
-                scaled = (label - head.mean) / unit
+                scaled = head.scaled(label)
                 head.readout.learn(sample.features, sample.votes[output], scaled, overdue)
         return Lesson(row, label, forecast, row >= self.settles_at and not (sample.use or overdue))
 
