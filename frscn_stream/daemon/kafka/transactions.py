@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
 
@@ -19,21 +19,12 @@ from frscn_stream.daemon.kafka.clients import (
     result_by,
     within,
 )
+from frscn_stream.daemon.kafka.writing import Place, Record, write
 
 OUR_COMMIT = "frscn"
 """The metadata that tells the daemon's offsets from those that an operator has set."""
 
 _MOST_BYTES, _FEWEST_BYTES = 2**21, 2**15
-
-
-class Record(NamedTuple):
-    """In the order of `KafkaProducer.send`'s arguments."""
-
-    topic: str
-    value: bytes | None
-    key: bytes | None
-    headers: list[tuple[str, bytes]] | None = None
-    partition: int | None = None
 
 
 @dataclass
@@ -48,7 +39,7 @@ class Batch:
     state_bytes: int = 0
     backlog: bool = False  # whether it was closed with more waiting to be taken
     oldest: float | None = None  # the earliest Kafka timestamp of what it consumed, in seconds
-    ends: dict[tuple[str, int | None], int] = field(default_factory=dict)  # of what it wrote
+    ends: dict[Place, int] = field(default_factory=dict)  # of what it wrote
 
     @property
     def full(self) -> bool:
@@ -130,21 +121,15 @@ def _commit(
     # 1. Make sure that the topics are still those that were read. The client fetches by name, and
     #    would go on from the old offset in a topic that was deleted and made again.
     verify()
-    # 2. Write the predictions, forwarded readings, dead letters and state.
+    # 2. Write the predictions, forwarded readings, dead letters and state, and wait until they are
+    #    in the log. A new owner then sees this transaction, and waits it out.
     producer.begin_transaction()
-    sent = [producer.send(*record) for record in batch.records]
-    # 3. Wait until they are in the log. A new owner then sees this transaction, and waits it out.
-    producer.flush()
-    for each in sent:
-        if each.exception is not None:
-            raise each.exception
-    last = {(record.topic, record.partition): each for record, each in zip(batch.records, sent)}
-    batch.ends = {place: each.get().offset + 1 for place, each in last.items()}
-    # 4. Add the offsets, under the generation in which the state was restored. The broker refuses
+    batch.ends = write(producer, batch.records)
+    # 3. Add the offsets, under the generation in which the state was restored. The broker refuses
     #    them if the group has moved on, which fences an instance that was paused or cut off.
     offsets = {
         place: OffsetAndMetadata(offset, OUR_COMMIT) for place, offset in batch.offsets.items()
     }
     producer.send_offsets_to_transaction(offsets, generation)
-    # 5. Commit. After a failure at any step, memory is thrown away and restored from Kafka.
+    # 4. Commit. After a failure at any step, memory is thrown away and restored from Kafka.
     producer.commit_transaction()

@@ -3,7 +3,8 @@
 import logging
 from typing import Any
 
-from frscn_stream.daemon.kafka.transactions import Batch, Record
+from frscn_stream.daemon.kafka.transactions import Batch
+from frscn_stream.daemon.kafka.writing import Record
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from frscn_stream.daemon.kafka.transactions import Record
+from frscn_stream.daemon.kafka.writing import Record
 from frscn_stream.daemon.routing.merging import AT_ONCE, Message
 from frscn_stream.errors import InputError
 from frscn_stream.historian.readings import Readings

@@ -11,7 +11,8 @@ from typing import NamedTuple
 from kafka.partitioner import murmur2
 
 from frscn_stream.daemon.catalogue import Catalogue, SensorDefinition
-from frscn_stream.daemon.kafka.transactions import Batch, Record
+from frscn_stream.daemon.kafka.transactions import Batch
+from frscn_stream.daemon.kafka.writing import Record
 from frscn_stream.daemon.state.asset_sensor import AssetSensor, Totals
 from frscn_stream.daemon.state.store import JournalEntry, Snapshot, StateStore
 from frscn_stream.errors import InputError

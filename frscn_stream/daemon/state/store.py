@@ -14,7 +14,8 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from frscn_stream.daemon.kafka.transactions import Batch, Record
+from frscn_stream.daemon.kafka.transactions import Batch
+from frscn_stream.daemon.kafka.writing import Record
 from frscn_stream.historian.readings import Readings
 from frscn_stream.sensor.sensor import Sensor
 from frscn_stream.storage import schema
