@@ -7,6 +7,7 @@ from kafka import errors
 
 from frscn_stream.daemon.catalogue import Catalogue
 from frscn_stream.daemon.kafka.clients import TIMEOUT, Clients, within
+from frscn_stream.daemon.kafka.logins import login_remedy
 from frscn_stream.daemon.kafka.requirements import check_cluster, missing_permissions
 from frscn_stream.daemon.kafka.topics import MissingSource, prepare
 from frscn_stream.daemon.routing.avro import AvroReader
@@ -14,22 +15,13 @@ from frscn_stream.daemon.settings import Pipeline
 from frscn_stream.daemon.web import ServiceRefused
 from frscn_stream.errors import InputError
 
-_LOGIN_REMEDIES = {
-    "OAUTHBEARER": "the token was not accepted; check its scope, its audience and the extensions",
-    "AWS_MSK_IAM": "check the AWS credentials, and that they allow kafka-cluster:Connect",
-    "GSSAPI": "check the Kerberos ticket or keytab, and service_name",
-}
-
 
 def refusal(error: BaseException, pipeline: Pipeline) -> InputError | None:
     """What to tell the user, if trying again cannot help."""
     group, sources = pipeline.kafka.group, ", ".join(source.topic for source in pipeline.sources)
-    mechanism = pipeline.kafka.sasl.mechanism if pipeline.kafka.sasl else ""
     own = f"{pipeline.state_topic} and {pipeline.repartition_topic}"
     remedies: dict[type[BaseException], str] = {
-        errors.SaslAuthenticationFailedError: _LOGIN_REMEDIES.get(
-            mechanism, "check the username and password"
-        ),
+        errors.SaslAuthenticationFailedError: login_remedy(pipeline.kafka),
         errors.UnsupportedSaslMechanismError: "choose a SASL mechanism that the broker offers",
         errors.GroupAuthorizationFailedError: f"grant Read on the group {group}",
         errors.TransactionalIdAuthorizationFailedError: (

@@ -8,6 +8,9 @@ import time
 from types import SimpleNamespace
 
 import pytest
+from botocore.auth import SigV4QueryAuth
+from botocore.awsrequest import AWSRequest
+from botocore.credentials import Credentials
 from kafka.admin import (
     ACL,
     ACLOperation,
@@ -16,12 +19,14 @@ from kafka.admin import (
     ResourcePattern,
     ResourceType,
 )
+from kafka.net.sasl import get_sasl_mechanism
 
 from frscn_stream import InputError
 from frscn_stream.daemon.kafka import logins
 from frscn_stream.daemon.kafka.clients import Clients
 from frscn_stream.daemon.settings import Kafka, read_pipeline
-from tests.support.broker import PASSWORD
+from frscn_stream.daemon.web import ServiceRefused
+from tests.support.broker import PASSWORD, free_port
 from tests.support.feeds import fleet
 from tests.support.web import serving
 
@@ -186,3 +191,42 @@ def test_a_mechanism_without_its_extra_says_what_to_install(monkeypatch, mechani
     }
     with pytest.raises(InputError, match=rf"needs {module}.*\[{extra}\]"):
         Clients(Kafka.model_validate(settings))
+
+
+@pytest.fixture
+def iam(tmp_path, monkeypatch):
+    """Clients for MSK, with no AWS settings at all, and no instance metadata to ask."""
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE", "BOTO_CONFIG"):
+        monkeypatch.setenv(name, str(tmp_path / "absent"))
+    address, sasl = f"127.0.0.1:{free_port()}", {"mechanism": "AWS_MSK_IAM"}
+    return Clients(Kafka(bootstrap_servers=address, group="g", tls={}, sasl=sasl))
+
+
+def test_iam_names_what_it_lacks(iam, monkeypatch):
+    with pytest.raises(ServiceRefused, match="set AWS_DEFAULT_REGION"):
+        iam.admin()
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "eu-west-1")
+    with pytest.raises(OSError, match="no AWS credentials were found"):
+        iam.admin()
+    monkeypatch.setenv("AWS_PROFILE", "misspelt")
+    with pytest.raises(OSError, match=r"cannot be loaded .*misspelt"):
+        iam.admin()
+
+
+def test_iam_signs_as_the_aws_library_does(iam, monkeypatch):
+    keys = {"ACCESS_KEY_ID": "test-id", "SECRET_ACCESS_KEY": PASSWORD, "SESSION_TOKEN": "a/b+c="}
+    for name, value in (keys | {"DEFAULT_REGION": "eu-west-1"}).items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    logins.check_credentials(options := logins.security_options(iam.settings))
+    mechanism = get_sasl_mechanism(options["sasl_mechanism"])(host="kafka.example", **options)
+    sent = json.loads(mechanism.auth_bytes())
+
+    request = AWSRequest("GET", "https://kafka.example/?Action=kafka-cluster%3AConnect")
+    request.context["timestamp"] = sent["x-amz-date"]
+    signer = SigV4QueryAuth(Credentials(*keys.values()), "kafka-cluster", "eu-west-1", 900)
+    signer._modify_request_before_signing(request)  # `add_auth` would take the time afresh
+    text = signer.string_to_sign(request, signer.canonical_request(request))
+    assert sent["x-amz-signature"] == signer.signature(text, request)

@@ -109,9 +109,10 @@ class Broker:
     """With `secure`, a second listener takes SASL over TLS.
 
     There the user `sensor` may do anything, and `stranger` and `limited` only what ACLs allow.
+    `more` holds properties that override the others.
     """
 
-    def __init__(self, folder, port=None, secure=False):
+    def __init__(self, folder, port=None, secure=False, more=""):
         self.folder, self.process = Path(folder), None
         self.address = f"127.0.0.1:{port or free_port()}"
         self.secure_address = f"127.0.0.1:{free_port()}"
@@ -122,6 +123,7 @@ class Broker:
             (_SETTINGS + _SECURITY * secure).format(
                 folder=folder, listeners=listeners, controller_port=free_port(), password=PASSWORD
             )
+            + more
         )
         _fetch_jars()
         if secure:
@@ -207,12 +209,12 @@ class Broker:
 
 
 @contextmanager
-def running_broker(port=None, secure=False):
+def running_broker(port=None, secure=False, more=""):
     """With fresh data, which is deleted afterwards."""
     if reason := why_no_broker():
         sys.exit(reason)
     with tempfile.TemporaryDirectory(prefix="frscn-kafka-") as folder:
-        broker = Broker(folder, port, secure)
+        broker = Broker(folder, port, secure, more)
         broker.start()
         try:
             yield broker

@@ -12,7 +12,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.consumer.fetcher import Fetcher
 from kafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
 
-from frscn_stream.daemon.kafka.logins import security_options
+from frscn_stream.daemon.kafka.logins import check_credentials, login_remedy, security_options
 from frscn_stream.daemon.settings import Kafka
 
 Result = TypeVar("Result")
@@ -126,24 +126,31 @@ class Clients:
 
     def _connect(self, kind: Callable[..., Result], **options: Any) -> Result:
         """The client only logs why it cannot connect, and then reports a timeout."""
-        if tokens := self._common.get("sasl_oauth_token_provider"):
-            tokens.token()
+        check_credentials(self._common)
         listener, logger = _Causes(), logging.getLogger("kafka.net")
         logger.addHandler(listener)
         try:
             client = kind(**self._common, **options)
         except KafkaTimeoutError as error:
             cause = min(listener.causes, key=_is_a_hang_up, default=error)
-            if self.settings.sasl and _is_a_hang_up(cause):
-                cause = KafkaConnectionError(
-                    "the broker hung up, as it does on a wrong password or token"
-                )
-            raise cause from None
+            raise self._explained(cause) from None
         finally:
             logger.removeHandler(listener)
         if options.get("allow_auto_create_topics") is False:
             _never_create_topics(client)
         return client
+
+    def _explained(self, cause: Exception) -> Exception:
+        if self.settings.sasl and _is_a_hang_up(cause):
+            text = "the broker hung up, as it does on a wrong password or token"
+        elif isinstance(cause, KafkaError | OSError):
+            return cause
+        elif self.settings.sasl:  # from Kerberos, say, which may only be down for a while
+            text = f"the login failed ({cause}); {login_remedy(self.settings)}"
+        else:
+            text = repr(cause)
+        explained: Exception = KafkaConnectionError(text)
+        return explained
 
 
 def _never_create_topics(client: Any) -> None:
@@ -166,5 +173,5 @@ class _Causes(logging.Handler):
         self.causes += [
             each
             for each in record.args or ()
-            if isinstance(each, KafkaError | OSError) and not isinstance(each, KafkaTimeoutError)
+            if isinstance(each, Exception) and not isinstance(each, KafkaTimeoutError)
         ]

@@ -14,6 +14,11 @@ from frscn_stream.daemon.web import ServiceRefused, ask
 from frscn_stream.errors import InputError
 
 _EXTRAS = {"AWS_MSK_IAM": ("botocore", "aws"), "GSSAPI": ("gssapi", "kerberos")}
+_REMEDIES = {
+    "OAUTHBEARER": "the token was not accepted; check its scope, its audience and the extensions",
+    "AWS_MSK_IAM": "check the AWS credentials, and that they allow kafka-cluster:Connect",
+    "GSSAPI": "check the Kerberos ticket or keytab, and service_name",
+}
 
 
 class Tokens(AbstractTokenProvider):  # type: ignore[misc]
@@ -81,3 +86,24 @@ def security_options(settings: Kafka) -> dict[str, Any]:
     if sasl.mechanism == "OAUTHBEARER":
         return options | {"sasl_oauth_token_provider": Tokens(sasl)}
     return options | {"sasl_plain_username": sasl.username, "sasl_plain_password": sasl.password()}
+
+
+def check_credentials(options: dict[str, Any]) -> None:
+    """A source of credentials may only be down for a while, so their lack is an `OSError`."""
+    if tokens := options.get("sasl_oauth_token_provider"):
+        tokens.token()
+    elif options.get("sasl_mechanism") == "AWS_MSK_IAM":
+        session = importlib.import_module("botocore.session").Session()
+        try:
+            region, credentials = session.get_config_variable("region"), session.get_credentials()
+        except Exception as error:
+            raise OSError(f"the AWS credentials cannot be loaded ({error})") from None
+        if not region:
+            raise ServiceRefused("AWS_MSK_IAM needs the cluster's region; set AWS_DEFAULT_REGION")
+        if credentials is None:
+            raise OSError("no AWS credentials were found; attach a role, or set AWS_PROFILE")
+
+
+def login_remedy(settings: Kafka) -> str:
+    mechanism = settings.sasl.mechanism if settings.sasl else ""
+    return _REMEDIES.get(mechanism, "check the username and password")
