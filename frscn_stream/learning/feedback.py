@@ -76,10 +76,10 @@ class Feedback(msgspec.Struct, dict=True):
     def _since_last_gap(self) -> list[float]:
         """The last `lags` labels, with the oldest repeated in place of those before a gap."""
         rows, usable = self.rows, min(self.lags, len(self.rows))
-        for n in range(1, usable):
-            if rows[-n] - rows[-n - 1] > self.patience:
-                usable = n
-                break
+        unlabelled = rows[-1] - rows[-usable] - (usable - 1)
+        if usable and unlabelled + 1 > self.patience:  # or else no gap can be that long
+            gaps = (n for n in range(1, usable) if rows[-n] - rows[-n - 1] > self.patience)
+            usable = next(gaps, usable)
         labels = self.values[: -usable - 1 : -1]
         return labels + labels[-1:] * (self.lags - usable)
 

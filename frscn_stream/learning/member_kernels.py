@@ -56,10 +56,16 @@ def _times(matrix: Matrix, vector: Vector) -> Vector:
 
 @compiled
 def _dot(first: Vector, second: Vector) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
+    """In four sums, so that each addition need not wait for the one before."""
+    a = b = c = d = 0.0
+    for i in range(len(first) // 4):
+        a += first[4 * i] * second[4 * i]
+        b += first[4 * i + 1] * second[4 * i + 1]
+        c += first[4 * i + 2] * second[4 * i + 2]
+        d += first[4 * i + 3] * second[4 * i + 3]
+    for i in range(len(first) // 4 * 4, len(first)):
+        a += first[i] * second[i]
+    return (a + b) + (c + d)
 
 
 @compiled
@@ -142,6 +148,15 @@ def project(
 
 
 @compiled
+def _kept(rates: Vector, rows: int) -> Vector:
+    """The share of each weight that is left after so many rows."""
+    kept = np.empty(len(rates))
+    for i in range(len(rates)):
+        kept[i] = kept[i - 1] if i and rates[i] == rates[i - 1] else math.exp(-rows * rates[i])
+    return kept
+
+
+@compiled
 def kalman(
     weights: Vector, columns: Indices, features: Vector, label: float,
     covariance: Matrix, variances: Vector, rates: Vector, noise: float, gap: int,
@@ -151,39 +166,30 @@ def kalman(
 
     `influences` are the weights' derivatives in recent labels. This one's goes in `slot`.
     """
-    size, fade = len(weights), math.exp(-abs(gap) * rates[-1])
-    if gap > 0:
-        kept = np.ones(size)
-        for i in range(size):
-            kept[i] = kept[i - 1] if i and rates[i] == rates[i - 1] else math.exp(-gap * rates[i])
-        for i in range(size):
-            row, own_share = covariance[i], kept[i]
-            for j in range(size):
-                row[j] *= own_share * kept[j]
-            row[i] += (1 - own_share * own_share) * variances[i]
-            weights[i] *= own_share
-        for influence in influences:
-            for i in range(size):
-                influence[i] *= kept[i]
-        fade = 1.0
+    size, kept = len(weights), _kept(rates, max(gap, 0))
+    fade = 1.0 if gap > 0 else math.exp(gap * rates[-1])
+    renewed = (1 - kept * kept) * variances
+    weights *= kept
     own, value = _gather(weights, columns, features, fade)
-    direction = _times(covariance, own)
+    # Time turns P into kept·P·kept + renewed. P is large, so it is read once and then written once.
+    faded = kept * own
+    direction = kept * _times(covariance, faded) + renewed * own
     variance = noise + (1 - fade * fade) * variances[-1] + max(_dot(own, direction), 0.0)
+    influences[slot] = 0.0
     for at in range(len(influences)):
         influence = influences[at]
-        if at == slot:
-            influence[:] = 0.0
-        share = ((at == slot) - _dot(own, influence)) / variance
+        share = ((at == slot) - _dot(faded, influence)) / variance
         for i in range(size):
-            influence[i] += share * direction[i]
+            influence[i] = influence[i] * kept[i] + share * direction[i]
     root = math.sqrt(variance)
     for i in range(size):
         direction[i] /= root
         weights[i] += direction[i] * (label - value) / root
     for i in range(size):
-        row, along = covariance[i], direction[i]
+        row, own_share, along = covariance[i], kept[i], direction[i]
         for j in range(size):
-            row[j] -= along * direction[j]
+            row[j] = row[j] * (own_share * kept[j]) - along * direction[j]
+        row[i] += renewed[i]
     return float(variance)
 
 

@@ -72,7 +72,7 @@ class RlsMember(msgspec.Struct, tag="rls"):
         return self.columns, self.weights, self.rls.covariance, 1.0, False
 
     def learn(self, features: Vector, label: float, row: int) -> None:
-        self.rls.learn(self.weights, features[self.columns], label)
+        self.rls.learn(self.weights, features.take(self.columns), label)
 
     def correct(self, correction: Correction) -> None:
         self.rls.correct(
