@@ -64,14 +64,15 @@ class SensorDefinition:
         if regrowth := sensor.model.regrowth:
             blocks = regrowth.archive.blocks
             for at, block in enumerate(blocks):
-                ours = self._blocks.get(block.centres.tobytes())
-                if ours and _content(ours) == _content(block):
+                ours, content = self._blocks.get(block.centres.tobytes(), (block, None))
+                if content and content == _content(block):
                     blocks[at] = ours
 
     @functools.cached_property
-    def _blocks(self) -> dict[bytes, Block]:
+    def _blocks(self) -> dict[bytes, tuple[Block, object]]:
         archive = self.fitted.model.at_rest().archive
-        return {block.centres.tobytes(): block for block in archive.blocks} if archive else {}
+        blocks = archive.blocks if archive else []
+        return {block.centres.tobytes(): (block, _content(block)) for block in blocks}
 
     def try_a_row(self) -> None:
         self.start().model.advance([math.nan] * len(self.plan.inputs))

@@ -15,7 +15,7 @@ import zstandard
 from frscn_stream.errors import InputError
 from frscn_stream.storage.migrations import migrations
 from frscn_stream.storage.records import convert
-from frscn_stream.storage.schema import MODEL_FILE, VERSION, Document
+from frscn_stream.storage.schema import MODEL_FILE, SNAPSHOT, VERSION, Document
 
 _HEADER = struct.Struct(">8sHQ32s")  # magic, version, length and SHA-256 of what follows
 _DTYPES = {"f": "<f8", "i": "<i8", "e": "<f2"}
@@ -48,11 +48,20 @@ def _decode(data: bytes, document: Document, version: int) -> Any:
     return msgspec.msgpack.decode(data, type=document.content, dec_hook=_array)
 
 
+def _compress(plain: bytes, document: Document) -> bytes:
+    """A fleet's state is written and read all the time, and Zstandard is several times as fast.
+
+    A snapshot is mostly noisy numbers, on which level 1 takes twice the time to save a twentieth.
+    """
+    if document is MODEL_FILE:
+        return zlib.compress(plain, 1)
+    return zstandard.compress(plain, -1 if document is SNAPSHOT else 1)
+
+
 def seal(value: object, document: Document) -> bytes:
     """`value` is the document's record, or a running object with the same fields."""
     plain = _encode(convert(value, document.content))
-    # A fleet's state is written and read all the time, and Zstandard is several times as fast.
-    body = zlib.compress(plain, 1) if document is MODEL_FILE else zstandard.compress(plain, 1)
+    body = _compress(plain, document)
     return _HEADER.pack(document.magic, VERSION, len(body), hashlib.sha256(body).digest()) + body
 
 

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 _JOURNAL_SHARE = 0.5
 # With time to spare, a snapshot is also due once the journal has gone this far since its first step
 # in it. That keeps a fleet's restore short. A record counts as its events and a few more.
-_LONGEST_JOURNAL, _RECORD_COST = 100_000, 4
+_LONGEST_JOURNAL, _RECORD_COST = 50_000, 2
 _PREDICTION_BYTES = 250
 
 

@@ -55,7 +55,7 @@ def test_neither_the_stored_state_nor_the_bytes_per_event_grow_with_uptime(colum
 
 
 def test_a_quiet_asset_does_not_keep_old_journal_records_alive(column, monkeypatch):
-    monkeypatch.setattr(shard, "_LONGEST_JOURNAL", 100)
+    monkeypatch.setattr(shard, "_LONGEST_JOURNAL", 20 * (1 + shard._RECORD_COST))
     stored = StoredShard(column.model)
     for n, message in enumerate(fleet("ab", 100)):
         stored.commit([message] if n < 6 or message[0] == "a" else [])
