@@ -1,6 +1,5 @@
 """The commands that work with Kafka."""
 
-import gc
 import signal
 import threading
 import time
@@ -118,15 +117,13 @@ def run(
     import logging
 
     from frscn_stream.cli.terminal import announce_compilation
-    from frscn_stream.daemon import service, settings
+    from frscn_stream.daemon import allocation, service, settings
     from frscn_stream.daemon.monitoring import logs
 
     loaded = settings.read_pipeline(pipeline)
     logs.start_logging(loaded.logging)
     announce_compilation(logging.getLogger(__name__).info)
-    # A batch is many short-lived objects with no cycles, which the collector need not scan.
-    gc.freeze()
-    gc.set_threshold(100_000, 5, 5)
+    allocation.tune_allocation()
     service.Daemon(loaded, stop).run(settings.address(listen) if listen else loaded.metrics.listen)
 
 
