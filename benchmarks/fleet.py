@@ -6,11 +6,12 @@ import sys
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 from confluent_kafka import Producer
 
 from benchmarks.common import heading, table
-from benchmarks.streaming import arrivals
+from benchmarks.streaming import arrivals, pace
 from frscn_stream.daemon.kafka.transactions import Batch
 from frscn_stream.daemon.state.shard import shard_of
 from frscn_stream.daemon.state.store import Snapshot, StateStore, apply
@@ -22,16 +23,20 @@ from tests.support.broker import Broker, running_broker
 from tests.support.daemons import Daemon, Site, until
 
 WARM_ROWS = 3_200  # enough to fill an asset's history, which is when its memory stops growing
-ROWS = 200  # leaves each partition's journal at half its limit
-READINGS = list(simulate(WARM_ROWS + ROWS, seed=1).export.readings())
+ROWS = 100  # fills half of each partition's journal
+READINGS = list(simulate(WARM_ROWS + 2 * ROWS, seed=1).export.readings())
 
 
-def loaded(site: Site, model: Path, assets: int, rows: list[Readings]) -> Site:
-    """With a backlog in which every asset is the same simulated column."""
+def prepared(site: Site, model: Path) -> Site:
     site.create(site.readings, 4)
     site.create(site.sink, 4)
     site.configure({"butane": model})
     site.pipeline.write_text(site.pipeline.read_text().replace('"3s"', '"10s"'))
+    return site
+
+
+def send(site: Site, assets: int, rows: list[Readings]) -> None:
+    """Every asset is the same simulated column."""
     producer = Producer({"bootstrap.servers": site.broker.address, "log_level": 0})
     for row, readings in enumerate(rows):
         message = native_message(readings, "@")
@@ -40,7 +45,6 @@ def loaded(site: Site, model: Path, assets: int, rows: list[Readings]) -> Site:
         if row % 50 == 0:
             producer.flush()
     producer.flush()
-    return site
 
 
 def peak_memory(daemon: Daemon) -> str:
@@ -66,21 +70,33 @@ def store_warm_sensors(site: Site, model: Path, assets: int) -> None:
 
 def fleet(broker: Broker, model: Path, assets: int = 1_000) -> Iterator[list[str]]:
     with Site(broker, broker.folder) as site:
-        store_warm_sensors(loaded(site, model, assets, READINGS[WARM_ROWS:]), model, assets)
+        store_warm_sensors(prepared(site, model), model, assets)
+        send(site, assets, READINGS[WARM_ROWS:][:ROWS])
         daemon = site.start()
-        (start, first), *_, (end, last) = arrivals(site, assets * ROWS)
-        yield [f"A backlog of {assets:,} assets", f"{(last - first) / (end - start):,.0f} rows/s"]
+        speed = pace(list(arrivals(site, assets * ROWS)))
+        yield [f"A backlog of {assets:,} assets", f"{speed:,.0f} rows/s"]
         yield ["Their peak memory", peak_memory(daemon)]
-        daemon.stop()
+        yield ["A cold restore, with the journal half full", restore(site)]
+        send(site, assets, READINGS[WARM_ROWS:][ROWS:])
+        list(arrivals(site, 2 * assets * ROWS))
+        yield ["With the journal full", restore(site)]
+
+
+def restore(site: Site, times: int = 3) -> str:
+    seconds = []
+    for _ in range(times):
+        site.daemons[-1].stop()
         daemon = site.start()
-        until(lambda: daemon.get("/readyz")[0] == 200, "the restore", 900)
-        seconds = daemon.total("frscn_restore_duration_seconds")
-        yield ["A cold restore of them", f"{seconds:.1f} s, with a peak of {peak_memory(daemon)}"]
+        until(lambda: site.daemons[-1].get("/readyz")[0] == 200, "the restore", 900)
+        seconds.append(daemon.total("frscn_restore_duration_seconds"))
+    least, *_, most = sorted(seconds)
+    return f"{median(seconds):.1f} s ({least:.1f} to {most:.1f}), peak {peak_memory(daemon)}"
 
 
 def under_a_quota(broker: Broker, model: Path, assets: int = 300) -> list[str]:
     with Site(broker, broker.folder) as site, broker.quota(5e6):
-        daemon = loaded(site, model, assets, READINGS[:100]).start()
+        send(prepared(site, model), assets, READINGS[:100])
+        daemon = site.start()
         times = [moment for moment, _ in arrivals(site, 100 * assets)]
         written, seconds = daemon.total("frscn_state_written_bytes_total"), times[-1] - times[0]
         return [

@@ -18,6 +18,7 @@ from frscn_stream.historian.times import SECOND, format_time
 from tests.support.broker import Broker, running_broker
 from tests.support.daemons import Site, until
 
+ROUNDS = 5
 NAMES = [f"x{k}" for k in range(6)]
 U, T = synthetic(12_000, 6)
 VALUES = [
@@ -77,6 +78,11 @@ def arrivals(site: Site, rows: int) -> Iterator[tuple[float, int]]:
     consumer.close()
 
 
+def pace(counts: list[tuple[float, int]]) -> float:
+    """Rows a second. They come a commit at a time, so the first and last count would mislead."""
+    return float(np.polyfit(*np.transpose(counts), 1)[0])
+
+
 def prepared(site: Site, model: Path) -> Site:
     site.create(site.readings, 4)
     site.create(site.sink, 4)
@@ -85,7 +91,7 @@ def prepared(site: Site, model: Path) -> Site:
     return site
 
 
-def throughput(broker: Broker, model: Path, rival: str | None = None, rows: int = 120_000) -> float:
+def throughput(broker: Broker, model: Path, rival: str | None = None, rows: int = 80_000) -> float:
     """Rows a second through a backlog of 20 assets, after the first fifth."""
     with Site(broker, broker.folder) as site:
         send(prepared(site, model), 20, rows)
@@ -103,7 +109,7 @@ def throughput(broker: Broker, model: Path, rival: str | None = None, rows: int 
             steady = [each for each in arrivals(site, rows) if each[1] > rows / 5]
         finally:
             process.kill()
-    return (steady[-1][1] - steady[0][1]) / (steady[-1][0] - steady[0][0])
+    return pace(steady)
 
 
 def latency(broker: Broker, model: Path, rows: int = 25_000) -> str:
@@ -134,21 +140,23 @@ def measurements(broker: Broker) -> Iterator[list[str]]:
     FRSCNRegressor(FRSCN().fit(inputs, target)).save(paper := broker.folder / "paper.frscn")
     FRSCNRegressor(tune(inputs, target)).save(tuned := broker.folder / "tuned.frscn")
     throughput(broker, paper, rows=20_000)  # warms the broker and the kernel cache
-    ours = throughput(broker, paper)
-    yield ["Daemon, 5 × 50 nodes, projection", f"{ours:,.0f} rows/s"]
-    ours_tuned = throughput(broker, tuned)
-    yield ["Daemon, tuned sensor", f"{ours_tuned:,.0f} rows/s"]
-    for name, rival in (
-        ("Quix Streams with ReservoirPy", "quix"),
-        ("Bare kafka-python loop", "bare"),
-    ):
-        theirs = throughput(broker, paper, rival)
-        ratios = f"{ours / theirs:.2f} and {ours_tuned / theirs:.2f}"
-        yield [name, f"{theirs:,.0f} rows/s; those two do {ratios} times that"]
-    yield ["Input to committed prediction at 1,000 rows/s", latency(broker, paper)]
+    contestants = {
+        "Daemon, 5 × 50 nodes, projection": (paper, None),
+        "Daemon, tuned sensor": (tuned, None),
+        "Bare kafka-python loop": (paper, "bare"),
+        "Quix Streams with ReservoirPy": (paper, "quix"),
+    }
+    # They take turns, since a shared machine's speed can change from one minute to the next.
+    paces = np.array(
+        [[throughput(broker, *each) for each in contestants.values()] for _ in range(ROUNDS)]
+    )
+    for name, own, ratios in zip(contestants, paces.T, (paces / paces[:, -1:]).T):
+        spread = f" ({min(ratios):.2f} to {max(ratios):.2f})" * bool(np.ptp(ratios))
+        yield [name, f"{np.median(own):,.0f} rows/s", f"{np.median(ratios):.2f}{spread}"]
+    yield ["Input to committed prediction at 1,000 rows/s", latency(broker, paper), ""]
 
 
 if __name__ == "__main__":
     heading("Kafka", "kafka-python", "quixstreams", "reservoirpy")
     with running_broker() as running:
-        table(["Measurement", "Result"], measurements(running))
+        table(["Measurement", "Result", "Over Quix Streams"], measurements(running))
