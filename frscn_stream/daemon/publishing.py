@@ -47,7 +47,16 @@ def last_time(kafka: Kafka, topic: str, asset: str) -> int | None:
 def _last_time(consumer: KafkaConsumer, topic: str, asset: str) -> int | None:
     if not (partitions := consumer.partitions_for_topic(topic)):
         return None
-    consumer.assign([place := TopicPartition(topic, shard_of(asset, len(partitions)))])
+    own = shard_of(asset, len(partitions))
+    if (last := _last_time_in(consumer, TopicPartition(topic, own), asset)) is not None:
+        return last
+    # Its key was elsewhere, if partitions have been added since.
+    times = (_last_time_in(consumer, TopicPartition(topic, n), asset) for n in partitions - {own})
+    return max((each for each in times if each is not None), default=None)
+
+
+def _last_time_in(consumer: KafkaConsumer, place: TopicPartition, asset: str) -> int | None:
+    consumer.assign([place])
     first, end = consumer.beginning_offsets([place])[place], consumer.end_offsets([place])[place]
     while end > first:
         consumer.seek(place, start := max(end - _IN_FLIGHT, first))
