@@ -71,10 +71,15 @@ def _url(text: str) -> str:
 def _start(given: object) -> object:
     if given in ("earliest", "latest"):
         return given
+    moment = None
     with suppress(ValueError):
-        if (moment := datetime.fromisoformat(str(given))).tzinfo is not None:
-            return moment
-    raise ValueError('give "earliest", "latest", or a time with a zone, as "2025-03-13T08:00:00Z"')
+        moment = datetime.fromisoformat(str(given))
+    if moment is None or moment.tzinfo is None:
+        example = "2025-03-13T08:00:00Z"
+        raise ValueError(f'give "earliest", "latest", or a time with a zone, as "{example}"')
+    if moment > datetime.now(moment.tzinfo):
+        raise ValueError('that time is yet to come; start the daemon after it, or give "latest"')
+    return moment
 
 
 def _flattened(given: object, prefix: str = "") -> dict[str, str]:

@@ -23,6 +23,7 @@ EXAMPLE = (Path(__file__).parents[2] / "pipelines/one-asset.toml").read_text()
         ("[[sources]]", '[[sources]]\ntag_pattern = "("', "not a regular expression"),
         ("[[sources]]", '[[sources]]\ntimezone = "Mars/Olympus"', "no time zone"),
         ("[[sources]]", 'start = "2025-03-13"\n[[sources]]', "a time with a zone"),
+        ("[[sources]]", "start = 2999-01-01T00:00:00Z\n[[sources]]", "yet to come"),
         ("[[sources]]", 'state_topic = "plant.readings"\n[[sources]]', "used twice"),
         ("[[sources]]", "[kafka.topic_settings.stat]\n[[sources]]", 'did you mean "state"'),
         (
