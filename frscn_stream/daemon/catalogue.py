@@ -6,6 +6,7 @@ import logging
 import math
 import re
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import translate
 from pathlib import Path
@@ -50,6 +51,11 @@ class SensorDefinition:
 
     def wants(self, readings: Readings) -> bool:
         return not self.tags.isdisjoint(map(fold, readings.values))
+
+    def takes_over_at(self, readings: Readings, sent: int) -> bool:
+        """From an earlier file. One that was made for another plant never does."""
+        tags = self.plan.tags or self.plan.targets
+        return sent >= self.since and not {*map(fold, tags)}.isdisjoint(map(fold, readings.values))
 
     def covers(self, asset: str) -> bool:
         return self._assets.match(asset) is not None
@@ -108,11 +114,13 @@ class Catalogue:
                 log.error("sensor %s keeps its model: %s", name, error, extra={"sensor": name})
                 continue
             self.unusable.discard(name)
-            if new.fitted.fingerprint != old.fitted.fingerprint:
+            if new.fitted.fingerprint == old.fitted.fingerprint:
+                old.since = new.since  # as a restart would find it
+            else:
                 self.definitions[name], changed = new, True
                 self.keep_serving(name, old.plan)
-                text = "sensor %s has the model %s, for messages sent after %s"
-                log.info(text, name, new.fitted.fingerprint, format_time(1000 * new.since))
+            text = "sensor %s has the model %s, for messages sent after %s"
+            log.info(text, name, new.fitted.fingerprint, format_time(1000 * new.since))
         if changed:
             self._index()
             self._identify()
@@ -184,6 +192,15 @@ def _stamp(path: Path) -> tuple[int, ...]:
     """When a file was last written, moved into place, or linked to, in nanoseconds since 1970."""
     try:
         status = path.stat()
-        return status.st_mtime_ns, status.st_ctime_ns, path.lstat().st_ctime_ns
+        links = (each.lstat().st_ctime_ns for each in _links(path))
+        return status.st_mtime_ns, status.st_ctime_ns, *links
     except OSError:
         return ()
+
+
+def _links(path: Path) -> Iterator[Path]:
+    """All on the way to a file. Kubernetes updates a mounted file by swapping one in the middle."""
+    for part in (path, *path.parents):
+        if part.is_symlink():
+            yield part
+            yield from _links(part.parent / part.readlink())

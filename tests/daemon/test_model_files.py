@@ -84,3 +84,24 @@ def test_a_new_file_takes_over_at_the_first_message_sent_after_it(site, column, 
     )
     for published in outcome.values():
         assert [json.loads(each)["model"] for each in published] == named
+
+
+def test_a_file_for_another_plant_leaves_the_old_model_running(frscn, site, column):
+    (model := site.folder / "model.frscn").write_bytes(column.model.read_bytes())
+    history = column.history.read_text().replace("feed_flow", "kiln_speed")
+    (export := site.folder / "kiln.csv").write_text(history)
+    flags = ["--target", "butane", "--inputs", "kiln_speed", "--rules", 1, "--nodes", 3]
+    frscn("fit", export, *flags, "--out", other := site.folder / "kiln.frscn")
+    messages = fleet("ab", 60)
+    site.create(site.readings)
+    site.configure({"butane": model})
+    daemon = site.start()
+    site.send(messages[:40])
+    site.reader().wait_for(40)
+    replace(model, other.read_bytes())
+    site.send(messages[40:80])
+    site.outcome(80)
+    assert "that has one of the tags kiln_speed" in daemon.log
+    site.start()
+    site.send(messages[80:])
+    assert by_asset(site.outcome(120)) == undisturbed(column.model, messages)

@@ -123,7 +123,7 @@ class Shard:
         if (asset_sensor := self.sensors.get((definition.name, asset))) is None:
             asset_sensor = AssetSensor(definition.name, asset, definition, _fresh(definition))
             self.sensors[definition.name, asset] = asset_sensor
-        elif sent >= definition.since and asset_sensor.outdated:
+        elif asset_sensor.outdated and definition.takes_over_at(readings, sent):
             self._switch_model(asset_sensor, definition, batch)
         self._queue(batch, asset_sensor, readings)
         batch.size += 8 * len(readings.values)
@@ -258,8 +258,10 @@ class Shard:
         if kept is not None and kept.fingerprint == definition.fitted.fingerprint:
             asset_sensor.successor, outcome = kept, "resumes what it had learned with that file"
         log.warning(
-            "%s has another model file, and %s at its first message sent after %s",
-            asset_sensor, outcome, format_time(1000 * definition.since), extra=asset_sensor.context,
+            "%s has another model file, and %s at its first message sent after %s that has one of "
+            "the tags %.300s",
+            asset_sensor, outcome, format_time(1000 * definition.since),
+            ", ".join(definition.plan.tags), extra=asset_sensor.context,
         )  # fmt: skip
 
     def _switch_model(
