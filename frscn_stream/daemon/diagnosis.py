@@ -12,6 +12,7 @@ from frscn_stream.daemon.kafka.requirements import check_cluster, missing_permis
 from frscn_stream.daemon.kafka.topics import MissingSource, prepare
 from frscn_stream.daemon.routing.avro import AvroReader
 from frscn_stream.daemon.settings import Pipeline
+from frscn_stream.daemon.state.ownership import check_group, check_state
 from frscn_stream.daemon.web import ServiceRefused
 from frscn_stream.errors import InputError
 
@@ -80,7 +81,12 @@ def check(pipeline: Pipeline, report: Callable[[str], None]) -> None:
         if missing := within(6 * TIMEOUT, lambda: missing_permissions(admin, pipeline)):
             raise InputError("this user lacks permissions; grant:\n  " + "\n  ".join(missing))
         report("the cluster has transactions, and this user has the permissions")
+        signed = within(6 * TIMEOUT, lambda: check_group(admin, pipeline))
         layout = within(6 * TIMEOUT, lambda: prepare(admin, pipeline, create=False))
+        if not signed and pipeline.state_topic not in layout.absent:
+            check_state(clients, admin, pipeline)
+    for warning in layout.warnings:
+        report(f"warning: {warning}")
     report(f"topics are in order; state has {layout.partitions} partitions")
     for topic in layout.absent:
         report(f"the daemon will create {topic}")

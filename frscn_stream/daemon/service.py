@@ -34,6 +34,7 @@ from frscn_stream.daemon.routing.positions import Positions
 from frscn_stream.daemon.routing.router import Router
 from frscn_stream.daemon.settings import Pipeline
 from frscn_stream.daemon.state.holdings import Holdings
+from frscn_stream.daemon.state.ownership import check_group, signature
 from frscn_stream.daemon.web import ServiceRefused
 from frscn_stream.errors import InputError
 from frscn_stream.model.training_job import cancel_waiting_jobs
@@ -57,7 +58,7 @@ class Daemon:
         self._pipeline, self._stop = pipeline, stop
         self._catalogue = catalogue = Catalogue(pipeline)
         self._clients = clients = Clients(pipeline.kafka)
-        self._committer = Committer(clients)
+        self._committer = Committer(clients, signature(pipeline))
         self._health, self._incidents = Health(), Incidents()
         self._holdings = Holdings(pipeline, catalogue, clients, stop, self._health.preparing)
         self._assignment: Assignment | None = None
@@ -99,6 +100,7 @@ class Daemon:
         """Until the instance has to join the group anew, with other tags or on another topic."""
         topic, catalogue = self._pipeline.repartition_topic, self._catalogue
         within(2 * TIMEOUT, lambda: check_cluster(self._admin), self._stop)
+        within(6 * TIMEOUT, lambda: check_group(self._admin, self._pipeline), self._stop)
         self._prepare_topics()
         joined = catalogue.digest, self._layout.topics[topic]
         self._membership = Membership(
@@ -139,6 +141,8 @@ class Daemon:
         before, self._topics = self._topics, self._layout.topics
         if before != self._topics:
             self._committer.disconnect()
+            for warning in self._layout.warnings:
+                log.warning("%s", warning)
         # The state tells if one of the others was replaced, even while no instance was running.
         for name in (pipeline.sink.topic, pipeline.dead_letter_topic):
             if name in before and before[name].id != self._topics[name].id:

@@ -45,6 +45,26 @@ def test_topics_get_their_names_and_settings_and_do_without_refused_tuning(
     }
 
 
+@pytest.mark.parametrize(("role", "policy"), [("state", "delete"), ("repartition", "compact")])
+def test_a_harmful_setting_is_refused_before_a_topic_has_it(frscn, plain, column, role, policy):
+    settings = f'[kafka.topic_settings.{role}]\n"cleanup.policy" = "{policy}"'
+    plain.configure({"butane": column.model}, kafka=settings)
+    assert "set its cleanup.policy to" in frscn("check", plain.pipeline, code=2).err
+    assert plain.start().process.wait(60) == 2
+    assert plain.topics() == {plain.readings}
+
+
+def test_an_administrators_odd_dead_letter_topic_stops_and_loses_nothing(frscn, plain, column):
+    topic, junk = f"{plain.group}.dead-letters", b"not JSON " * 500
+    plain.create(topic, cleanup_policy="compact", max_message_bytes=4000)
+    assert f"warning: {topic} is compacted" in frscn("check", plain.pipeline).out
+    plain.send([(None, junk), *(messages := fleet("a", 20))])
+    daemon = plain.start()
+    assert by_asset(plain.outcome(20)) == undisturbed(column.model, messages)
+    assert b"".join(each.value for each in plain.reader(topic).to_the_end()) == junk
+    assert f"{topic} is compacted" in daemon.log
+
+
 @pytest.mark.parametrize("start", ["latest", "time"])
 def test_a_new_group_starts_where_it_is_told_and_only_once(site, column, start):
     messages, hour_ago = fleet("a", 60), int(time.time()) - 3600

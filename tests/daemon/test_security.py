@@ -60,7 +60,7 @@ def test_an_untrusted_certificate_and_a_missing_permission_are_named(frscn, plai
     assert "certificate" in frscn("check", plain.pipeline, code=2).err
     daemon = plain.start(secured(plain, column, "PLAIN", PASSWORD, user="stranger"))
     assert daemon.process.wait(60) == 2
-    assert f"{plain.readings}; grant Describe" in daemon.log
+    assert f"grant Read on the group {plain.group}" in daemon.log
 
 
 def test_check_names_each_missing_permission_and_they_are_enough(frscn, plain, column, monkeypatch):
@@ -73,6 +73,11 @@ def test_check_names_each_missing_permission_and_they_are_enough(frscn, plain, c
     def missing():
         lines = frscn("check", plain.pipeline, code=2).err.splitlines()
         return {line.strip() for line in lines[1:]}
+
+    def complaint():
+        daemon = plain.start(environment)
+        assert daemon.process.wait(60) == 2
+        return daemon.log
 
     environment = secured(plain, column, "PLAIN", PASSWORD, user="limited")
     monkeypatch.setenv("SECRET", PASSWORD)
@@ -90,14 +95,11 @@ def test_check_names_each_missing_permission_and_they_are_enough(frscn, plain, c
         on_group,
         on_id,
     }
+    grant("GROUP", plain.group, "READ")
+    assert f"{plain.readings}; grant Describe" in complaint()
     for what, topic in on_topics:
         grant("TOPIC", topic, what.upper().replace("ECON", "E_CON"))
-    assert missing() == {on_group, on_id}
-
-    def complaint():
-        daemon = plain.start(environment)
-        assert daemon.process.wait(60) == 2
-        return daemon.log
+    assert missing() == {on_id}
 
     assert "Grant Create on it" in complaint()
     # An administrator makes the topics, so Create is never granted.
@@ -106,8 +108,6 @@ def test_check_names_each_missing_permission_and_they_are_enough(frscn, plain, c
         plain.create(topic, 2)
     assert "grant Write on the transactional id" in complaint()
     grant("TRANSACTIONAL_ID", f"{plain.group}-", "WRITE", ACLResourcePatternType.PREFIXED)
-    assert "grant Read on the group" in complaint()
-    grant("GROUP", plain.group, "READ")
     plain.send(fleet(["a"], 10))
     plain.start(environment)
     assert "is ready to run" in frscn("check", plain.pipeline).out

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.consumer.fetcher import Fetcher
-from kafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
+from kafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError, RetriableError
 
 from frscn_stream.daemon.kafka.logins import check_credentials, login_remedy, security_options
 from frscn_stream.daemon.settings import Kafka
@@ -67,6 +67,16 @@ def within(
     seconds: float, call: Callable[[], Result], stop: threading.Event | None = None
 ) -> Result:
     return result_by(in_background(call), time.monotonic() + seconds, stop)
+
+
+def retried(seconds: float, call: Callable[[], Result]) -> Result:
+    """For as long as the cluster answers that the fault may pass."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(RetriableError):
+            return call()
+        time.sleep(0.1)
+    return call()
 
 
 def discard(close: Callable[[], object]) -> None:

@@ -1,7 +1,6 @@
 """The topics that the daemon reads, and those that it owns."""
 
 import logging
-import time
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 from kafka import KafkaAdminClient, TopicPartition, errors
 from kafka.admin import ConfigResource, ConfigResourceType
 
-from frscn_stream.daemon.kafka.clients import TIMEOUT
+from frscn_stream.daemon.kafka.clients import TIMEOUT, retried
 from frscn_stream.daemon.settings import Pipeline
 from frscn_stream.errors import InputError
 
@@ -48,6 +47,12 @@ class TopicLayout(NamedTuple):
     partitions: int  # of the state and repartition topics
     message_bytes: dict[str, int]  # the limit of each owned topic
     absent: list[str]  # owned topics that did not exist
+    compacted: list[str]  # the sink and the dead-letter topic, if they are
+
+    @property
+    def warnings(self) -> list[str]:
+        text = "is compacted, so in time it keeps only the last message of each asset or other key"
+        return [f"{topic} {text}" for topic in self.compacted]
 
 
 def prepare(admin: KafkaAdminClient, pipeline: Pipeline, create: bool = True) -> TopicLayout:
@@ -70,14 +75,15 @@ def prepare(admin: KafkaAdminClient, pipeline: Pipeline, create: bool = True) ->
         )
     partitions = max(counts, default=max(_FEWEST_PARTITIONS, widest))
     absent = [topic for topic in owned if topic not in found]
+    # Before any is created, or a wrong setting would outlive its correction.
+    configs = _configs(admin, list(found)) | {each: _settings(pipeline, each) for each in absent}
+    _check_state(state, configs.get(state))
+    compacted = [each for each in configs if "compact" in configs[each].get("cleanup.policy", "")]
+    if repartition in compacted:
+        raise InputError(f"{repartition} has no keys to compact; set its cleanup.policy to delete")
     for topic in absent:
         count = {pipeline.sink.topic: widest, pipeline.dead_letter_topic: 1}.get(topic, partitions)
         _create(admin, pipeline, topic, count, create)
-    configs = _configs(admin, list(found))
-    if state in found:
-        _check_state(state, configs.get(state))
-    if "compact" in configs.get(repartition, {}).get("cleanup.policy", ""):
-        raise InputError(f"{repartition} has no keys to compact; set its cleanup.policy to delete")
     if absent and create:
         admin.wait_for_topics(absent)
         return prepare(admin, pipeline)._replace(absent=absent)
@@ -85,7 +91,8 @@ def prepare(admin: KafkaAdminClient, pipeline: Pipeline, create: bool = True) ->
         topic: int(configs.get(topic, {}).get("max.message.bytes") or _DEFAULT_MESSAGE_BYTES)
         for topic in owned
     }
-    return TopicLayout(sources | found, partitions, limits, absent)
+    outputs = [each for each in compacted if each != state]
+    return TopicLayout(sources | found, partitions, limits, absent, outputs)
 
 
 def describe(admin: KafkaAdminClient, topics: list[str]) -> dict[str, Topic]:
@@ -107,15 +114,7 @@ def describe(admin: KafkaAdminClient, topics: list[str]) -> dict[str, Topic]:
 
 def verify(admin: KafkaAdminClient, layout: TopicLayout) -> None:
     """Raise `TopicsChanged` if they have. One broker that is restarting does not fail this."""
-    deadline = time.monotonic() + TIMEOUT / 2
-    while True:
-        try:
-            found = describe(admin, list(layout.topics))
-            break
-        except errors.RetriableError:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(0.1)
+    found = retried(TIMEOUT / 2, lambda: describe(admin, list(layout.topics)))
     if changed := [name for name, topic in layout.topics.items() if found.get(name) != topic]:
         raise TopicsChanged(f"the topic {', '.join(changed)} has changed")
 
@@ -132,13 +131,18 @@ def offsets_at(
     return {place: each.offset for place, each in found.items()}
 
 
+def _settings(pipeline: Pipeline, topic: str) -> dict[str, str]:
+    """Those that it must be created with."""
+    role = pipeline.own_topics[topic]
+    policy = {"state": "compact", "repartition": "delete"}.get(role)
+    chosen: dict[str, str] = getattr(pipeline.kafka.topic_settings, role)
+    return ({"cleanup.policy": policy} if policy else {}) | chosen
+
+
 def _create(
     admin: KafkaAdminClient, pipeline: Pipeline, topic: str, partitions: int, really: bool
 ) -> None:
-    role = pipeline.own_topics[topic]
-    policy = {"state": "compact", "repartition": "delete"}.get(role)
-    needed = {"cleanup.policy": policy} if policy else {}
-    needed |= getattr(pipeline.kafka.topic_settings, role)
+    role, needed = pipeline.own_topics[topic], _settings(pipeline, topic)
 
     def create(configs: dict[str, str]) -> None:
         options = {

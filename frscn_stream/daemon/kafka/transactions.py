@@ -21,9 +21,6 @@ from frscn_stream.daemon.kafka.clients import (
 )
 from frscn_stream.daemon.kafka.writing import Place, Record, write
 
-OUR_COMMIT = "frscn"
-"""The metadata that tells the daemon's offsets from those that an operator has set."""
-
 _MOST_BYTES, _FEWEST_BYTES = 2**21, 2**15
 
 
@@ -51,8 +48,9 @@ class Batch:
 
 
 class Committer:
-    def __init__(self, clients: Clients) -> None:
-        self._clients = clients
+    def __init__(self, clients: Clients, signature: str) -> None:
+        """`signature` tells the offsets that it commits from those that an operator has set."""
+        self._clients, self._signature = clients, signature
         # One id for the whole process, so that a new producer ends the last one's transaction.
         self._id = f"{clients.settings.group}-{uuid.uuid4().hex}"
         self._timeout = max(clients.settings.session_timeout, TIMEOUT)
@@ -89,7 +87,7 @@ class Committer:
         producer, started = self._producer, time.monotonic()
 
         def commit() -> Batch:
-            _commit(producer, batch, generation, verify)
+            _commit(producer, batch, generation, self._signature, verify)
             self._adapt(time.monotonic() - started)
             return batch
 
@@ -116,7 +114,11 @@ class Committer:
 
 
 def _commit(
-    producer: KafkaProducer, batch: Batch, generation: Any, verify: Callable[[], None]
+    producer: KafkaProducer,
+    batch: Batch,
+    generation: Any,
+    signature: str,
+    verify: Callable[[], None],
 ) -> None:
     # 1. Make sure that the topics are still those that were read. The client fetches by name, and
     #    would go on from the old offset in a topic that was deleted and made again.
@@ -128,7 +130,7 @@ def _commit(
     # 3. Add the offsets, under the generation in which the state was restored. The broker refuses
     #    them if the group has moved on, which fences an instance that was paused or cut off.
     offsets = {
-        place: OffsetAndMetadata(offset, OUR_COMMIT) for place, offset in batch.offsets.items()
+        place: OffsetAndMetadata(offset, signature) for place, offset in batch.offsets.items()
     }
     producer.send_offsets_to_transaction(offsets, generation)
     # 4. Commit. After a failure at any step, memory is thrown away and restored from Kafka.

@@ -12,8 +12,13 @@ _ROOM_FOR_HEADERS = 4096
 
 
 class DeadLetters:
-    def __init__(self, topic: str, message_bytes: int) -> None:
-        self._topic, self._piece_bytes = topic, min(message_bytes, 2**23) - _ROOM_FOR_HEADERS
+    def __init__(self, topic: str, message_bytes: int, compacted: bool) -> None:
+        room = min(message_bytes, 2**23) - _ROOM_FOR_HEADERS
+        self._topic, self._piece_bytes = (
+            topic,
+            max(room, min(message_bytes, _ROOM_FOR_HEADERS) // 4),
+        )
+        self._no_key = b"" if compacted else None  # a compacted topic refuses a message with none
 
     def add_record(self, batch: Batch, record: Any, reason: str) -> None:
         origin = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
@@ -28,8 +33,8 @@ class DeadLetters:
         headers = [
             (name, str(fact).encode(errors="replace")[:1000]) for name, fact in facts.items()
         ]
-        size = self._piece_bytes
+        size, key = self._piece_bytes, self._no_key if key is None else key[:1000]
         pieces = [value[at : at + size] for at in range(0, len(value), size)] if value else [value]
         for n, piece in enumerate(pieces, 1):
             numbering = [("piece", f"{n}/{len(pieces)}".encode())] * (len(pieces) > 1)
-            batch.add(Record(self._topic, piece, key and key[:1000], headers + numbering))
+            batch.add(Record(self._topic, piece, key, headers + numbering))

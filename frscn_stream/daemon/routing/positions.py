@@ -7,8 +7,8 @@ from kafka import KafkaAdminClient, OffsetAndMetadata, OffsetSpec, TopicPartitio
 
 from frscn_stream.daemon.incidents import Incidents
 from frscn_stream.daemon.kafka.topics import TopicLayout, offsets_at, verify
-from frscn_stream.daemon.kafka.transactions import OUR_COMMIT
 from frscn_stream.daemon.settings import Pipeline
+from frscn_stream.daemon.state.ownership import is_signature, signature
 from frscn_stream.daemon.state.shard import Shard
 
 log = logging.getLogger(__name__)
@@ -61,6 +61,7 @@ class Positions:
         key, topic_id = f"{place.topic}:{place.partition}", self._layout.topics[place.topic].id
         self._shard(place).note_offsets(
             {key: position.offset, f"{key}:taken": position.taken, f"{key}:id": topic_id}
+            | {signature(self._pipeline): 1}
         )
 
     def _shard(self, place: TopicPartition) -> Shard:
@@ -71,7 +72,7 @@ class Positions:
         """Every commit of ours also wrote a copy of its offsets."""
         state = self._pipeline.state_topic
         for place, offset in committed.items():
-            ours = offset and (offset.metadata == OUR_COMMIT or self._layout.absent == [state])
+            ours = offset and (is_signature(offset.metadata) or self._layout.absent == [state])
             if ours and not self._shard(place).offsets:
                 self._incidents.topic_replaced(
                     state,
@@ -84,7 +85,7 @@ class Positions:
     ) -> Position | None:
         notes, key = self._shard(place).offsets, f"{place.topic}:{place.partition}"
         topic_id, copy = self._layout.topics[place.topic].id, notes.get(key)
-        set_by_hand = committed is not None and committed.metadata != OUR_COMMIT
+        set_by_hand = committed is not None and not is_signature(committed.metadata)
         if topic_id and notes.get(f"{key}:id") not in (None, 0, topic_id) and not set_by_hand:
             consequence = "whatever was unread in it is lost; reading the new one from its start"
             # A source's other partitions may have come back long after the topic did.

@@ -32,7 +32,9 @@ class Router:
         self._assets = {asset for shard in shards.values() for _, asset in shard.sensors}
         self._logged_unused = False
         topic = pipeline.dead_letter_topic
-        self.dead_letters = DeadLetters(topic, layout.message_bytes[topic])
+        self.dead_letters = DeadLetters(
+            topic, layout.message_bytes[topic], topic in layout.compacted
+        )
         for shard in shards.values():
             shard.sink = Sink(pipeline.sink.topic, layout.topics[pipeline.sink.topic].partitions)
 

@@ -11,6 +11,7 @@ from frscn_stream.daemon.kafka.topics import TopicLayout
 from frscn_stream.daemon.kafka.transactions import Batch
 from frscn_stream.daemon.settings import Pipeline
 from frscn_stream.daemon.state.fetching import state_reader
+from frscn_stream.daemon.state.ownership import check_signatures
 from frscn_stream.daemon.state.shard import Shard, shard_of
 from frscn_stream.daemon.state.store import StateStore
 from frscn_stream.errors import InputError
@@ -26,7 +27,7 @@ class Holdings:
         heartbeat: Callable[[], None],
     ) -> None:
         self._topic, self._catalogue, self._clients = pipeline.state_topic, catalogue, clients
-        self._stop, self._heartbeat = stop, heartbeat
+        self._pipeline, self._stop, self._heartbeat = pipeline, stop, heartbeat
         self.shards: dict[int, Shard] = {}
         self.numbers: list[int] = []  # of the partitions last held, to ask for them again
         self._ends: dict[int, int] = {}  # how far into its partition each shard goes
@@ -68,6 +69,7 @@ class Holdings:
 
     def _shard(self, store: StateStore, number: int, layout: TopicLayout) -> Shard:
         shard = Shard(store, self._catalogue, self._heartbeat)
+        check_signatures(self._pipeline, shard.offsets)
         if any(shard_of(asset, layout.partitions) != number for _, asset in shard.sensors):
             raise InputError(
                 f"{self._topic} has had partitions added, so assets miss their state. "

@@ -7,6 +7,7 @@ are JSON lists that end in a piece number, because a value may be over the broke
     ["previous", sensor, asset, n]   the sensor as it was when its model file was replaced
     ["journal", sequence, n]         what one commit gave this partition's sensors
     ["offsets", n]                   a copy of the group's offsets, with the ids of their topics
+                                     and the pipeline's signature
 """
 
 import json
