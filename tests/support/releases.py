@@ -8,7 +8,7 @@ import tarfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-COMMITS = {1: "5dd6fc5"}
+COMMITS = {1: "5dd6fc5", 2: "aa9cb93"}
 """The release of each earlier format version."""
 
 
