@@ -9,7 +9,7 @@ import numpy as np
 from frscn_stream.arrays import Indices, Matrix, Vector
 from frscn_stream.network.kernels import Layers
 from frscn_stream.network.network import Network
-from frscn_stream.network.options import Options
+from frscn_stream.network.options import NetworkOptions
 from frscn_stream.network.reservoir import Reservoir
 from frscn_stream.network.rules import Rules, fire_strengths
 from frscn_stream.network.scaling import Scaling
@@ -109,7 +109,11 @@ def linear_network(
 
 
 def with_rules(
-    linear: Network, rules: Rules, reservoirs: list[Reservoir], signals: Matrix, options: Options
+    linear: Network,
+    rules: Rules,
+    reservoirs: list[Reservoir],
+    signals: Matrix,
+    options: NetworkOptions,
 ) -> Network:
     """Add rules and their nodes to a linear network, whose `signals` they were made from."""
     bounds = np.cumsum([0, *(len(each.bias) for each in reservoirs)], dtype=np.int64)

@@ -21,7 +21,7 @@ from frscn_stream.network.configuration import (
 )
 from frscn_stream.network.least_squares import Moments
 from frscn_stream.network.network import Network
-from frscn_stream.network.options import Options
+from frscn_stream.network.options import NetworkOptions
 from frscn_stream.network.reservoir import Problem, Reservoir, grow_each
 from frscn_stream.network.rules import cluster, prior_rules
 from frscn_stream.network.scaling import Scaling, hold_last, without_spikes
@@ -72,7 +72,7 @@ class Fitted(msgspec.Struct):
 
 
 @dataclasses.dataclass(kw_only=True, eq=False)
-class FRSCN(Options, ScikitLearnRegressor):
+class FRSCN(NetworkOptions, ScikitLearnRegressor):
     """A fuzzy recurrent stochastic configuration network (Wang and Dang, arXiv 2407.11038).
 
     Parameters

@@ -9,7 +9,7 @@ from frscn_stream.network.rules import Modes
 
 
 @dataclass(kw_only=True, eq=False)
-class Options:
+class NetworkOptions:
     """The arguments of `FRSCN`, which documents them."""
 
     n_rules: int = 5

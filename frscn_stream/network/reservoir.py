@@ -9,7 +9,7 @@ from scipy.linalg import orth
 
 from frscn_stream.arrays import Indices, Matrix, Vector
 from frscn_stream.network.kernels import run_candidates
-from frscn_stream.network.options import Options
+from frscn_stream.network.options import NetworkOptions
 from frscn_stream.network.threads import in_parallel
 
 _EXTRA_CONTRACTIONS = 30
@@ -55,13 +55,13 @@ class _Candidates(NamedTuple):
     states: Matrix
 
 
-def grow_each(problem: Problem, per_rule: Sequence[Options]) -> list[Reservoir]:
+def grow_each(problem: Problem, per_rule: Sequence[NetworkOptions]) -> list[Reservoir]:
     """A sub-reservoir for each rule. Each has its own random stream, so they grow in parallel."""
     rngs = [np.random.default_rng([each.seed, rule + 1]) for rule, each in enumerate(per_rule)]
     return in_parallel(lambda job: grow(problem, *job), zip(per_rule, rngs))
 
 
-def grow(problem: Problem, options: Options, rng: np.random.Generator) -> Reservoir:
+def grow(problem: Problem, options: NetworkOptions, rng: np.random.Generator) -> Reservoir:
     """Add nodes until there are `max_nodes`, the tolerance is met, or no candidate helps."""
     growth = _Growth(problem, options, rng)
     while growth.size < options.max_nodes:
@@ -88,7 +88,7 @@ class _Growth:
     gives the residual of equation 24 without solving least squares again.
     """
 
-    def __init__(self, problem: Problem, options: Options, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Problem, options: NetworkOptions, rng: np.random.Generator) -> None:
         self.options, self.rng, self.rows, self.lags = options, rng, problem.rows, problem.lags
         n_rows, self.n_inputs = problem.inputs.shape
         self.fixed = self.n_inputs + 1

@@ -17,7 +17,7 @@ from frscn_stream.network.scaling import Scaling
 from frscn_stream.tuning.growth import Grown
 from frscn_stream.tuning.labels import in_blocks
 from frscn_stream.tuning.members import (
-    Cases,
+    LabelledFeatures,
     best_gain,
     projected,
     start_member,
@@ -44,9 +44,9 @@ def trained_output_model(
     table = network.features_at(inputs, labels.rows[needed], choices.window)
     features, sample = (table[np.searchsorted(needed, each)] for each in (which, output.sample))
 
-    def cases(extra_delay: int) -> Cases:
+    def cases(extra_delay: int) -> LabelledFeatures:
         fed_back = labels.fed_back(output.feedback(), which, extra_delay)
-        return Cases(
+        return LabelledFeatures(
             np.hstack([features, fed_back]),
             labels.scaled[which],
             labels.rows[which],
@@ -127,7 +127,7 @@ def _rms(errors: Vector) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def _run(readout: Mixture, cases: Cases) -> tuple[Vector, Matrix, Vector]:
+def _run(readout: Mixture, cases: LabelledFeatures) -> tuple[Vector, Matrix, Vector]:
     """Predict each label before it is known. Also returns the votes, and the last label then."""
     predictions, cast = np.empty(len(cases.rows)), np.empty((len(cases.rows), readout.n_votes))
     labels, rows, overdue = cases.labels.tolist(), cases.rows.tolist(), (~cases.followed).tolist()
@@ -146,7 +146,7 @@ def _conformal_interval(
     errors: Vector,
     moves: Vector,
     ages: Vector,
-    cases: Cases,
+    cases: LabelledFeatures,
     growth: float,
     spacing: int,
 ) -> ConformalInterval:

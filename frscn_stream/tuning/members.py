@@ -25,7 +25,7 @@ _NEGLIGIBLE = 1e-3
 _LEAST_USUAL = (0.02 / SPREAD) ** 2  # less doubt than this is no lack of evidence
 
 
-class Cases(NamedTuple):
+class LabelledFeatures(NamedTuple):
     """Labels in time order, each with the features of its row."""
 
     features: Matrix
@@ -34,8 +34,8 @@ class Cases(NamedTuple):
     known_at: Indices
     followed: Mask
 
-    def take(self, which: slice | Mask) -> "Cases":
-        return Cases(*(field[which] for field in self))  # type: ignore[arg-type]
+    def take(self, which: slice | Mask) -> "LabelledFeatures":
+        return LabelledFeatures(*(field[which] for field in self))  # type: ignore[arg-type]
 
     def in_time_order(self) -> list[tuple[int, bool]]:
         """Each position twice: when its label is predicted (False), and when it is known."""
@@ -44,7 +44,7 @@ class Cases(NamedTuple):
         return [(n, not predicted) for _, predicted, n in sorted(events)]
 
 
-def votes(member: Member, cases: Cases) -> Vector:
+def votes(member: Member, cases: LabelledFeatures) -> Vector:
     """Run `member` through the cases as it would run online, learning each label when known."""
     cast, labels, rows = np.empty(len(cases.rows)), cases.labels.tolist(), cases.rows.tolist()
     for n, known in cases.in_time_order():
@@ -68,7 +68,11 @@ def with_penalties(prior: Prior, network: Network, labels: int, choices: TuningO
 
 
 def start_member(
-    prior: Prior, early: Cases, late: Cases, creep_memory: float, forgetting: float | None
+    prior: Prior,
+    early: LabelledFeatures,
+    late: LabelledFeatures,
+    creep_memory: float,
+    forgetting: float | None,
 ) -> KalmanMember | RlsMember:
     if (drift := prior.drift) is None:
         tried = _FORGETTING if forgetting is None else [forgetting]
@@ -103,11 +107,11 @@ def projected(
     )  # fmt: skip
 
 
-def best_gain(member: KalmanMember | RlsMember, late: Cases, spacing: int) -> float:
+def best_gain(member: KalmanMember | RlsMember, late: LabelledFeatures, spacing: int) -> float:
     return min(_GAINS, key=lambda gain: _error(projected(member, gain, spacing, 0), late))
 
 
-def _error(member: Member, cases: Cases) -> float:
+def _error(member: Member, cases: LabelledFeatures) -> float:
     errors = (votes(copy.deepcopy(member), cases) - cases.labels)[cases.followed]
     return float(errors @ errors)
 
@@ -129,7 +133,7 @@ def _kalman(variances: Vector, drift: Drift, creep_memory: float) -> KalmanMembe
     )
 
 
-def _rls(prior: Prior, cases: Cases, forgetting: float) -> RlsMember:
+def _rls(prior: Prior, cases: LabelledFeatures, forgetting: float) -> RlsMember:
     variances, noise, _ = prior
     columns = np.r_[0, np.flatnonzero(variances)]
     precision = (noise + 1e-7) / SPREAD**2 / np.r_[1.0, variances[columns[1:]]]

@@ -10,7 +10,7 @@ import numpy as np
 from frscn_stream.arrays import Matrix
 from frscn_stream.errors import InputError, suggest
 from frscn_stream.learning.updates import Update
-from frscn_stream.network.options import Options
+from frscn_stream.network.options import NetworkOptions
 from frscn_stream.network.rules import Modes, prior_rules
 
 Window = tuple[int, int]
@@ -78,9 +78,11 @@ class TuningOptions(msgspec.Struct, frozen=True):
                 "leave out one or the other"
             )
 
-    def options(self, n_rules: int, max_nodes: int, **more: Any) -> Options:
+    def options(self, n_rules: int, max_nodes: int, **more: Any) -> NetworkOptions:
         # The evidence, not the training residual, has the last word here, so few candidates do.
-        return Options(n_rules=n_rules, max_nodes=max_nodes, seed=self.seed, candidates=32, **more)
+        return NetworkOptions(
+            n_rules=n_rules, max_nodes=max_nodes, seed=self.seed, candidates=32, **more
+        )
 
 
 def tuning_options(

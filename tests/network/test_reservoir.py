@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from frscn_stream.network.options import Options
+from frscn_stream.network.options import NetworkOptions
 from frscn_stream.network.reservoir import Problem, grow
 from tests.support.signals import plant
 
@@ -28,7 +28,7 @@ def residual_with(states):
 def reservoir(request):
     return grow(
         PROBLEM,
-        Options(max_nodes=25, ranking=request.param, sparsity=0.2),
+        NetworkOptions(max_nodes=25, ranking=request.param, sparsity=0.2),
         np.random.default_rng(0),
     )
 
@@ -51,5 +51,5 @@ def test_every_supervised_node_met_the_inequality_for_every_output(reservoir):
 
 
 def test_growth_stops_at_the_tolerance():
-    record = grow(PROBLEM, Options(tolerance=3.0), np.random.default_rng(0)).record
+    record = grow(PROBLEM, NetworkOptions(tolerance=3.0), np.random.default_rng(0)).record
     assert record[-1].residual <= 3.0 < record[-2].residual
