@@ -1,11 +1,11 @@
 """What every test shares, the doctests in the source and the docs included."""
 
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from benchmarks.public_data import MissingData, data_file
 from tests.support.broker import running_broker, why_no_broker
 from tests.support.daemons import Site
 
@@ -37,11 +37,16 @@ def _doctests_write_to_scratch(request):
 
 
 @pytest.fixture(scope="session")
-def shared():
-    folder = Path(__file__).parents[1] / "shared"
-    if not (folder / "data").is_dir():
-        pytest.skip("the public plant data is not in ../shared")
-    return folder
+def public_file():
+    """Finds a file of the public data by its name, or skips the test."""
+
+    def find(name):
+        try:
+            return data_file(name)
+        except MissingData as missing:
+            pytest.skip(str(missing))
+
+    return find
 
 
 @pytest.fixture(scope="session")

@@ -376,8 +376,8 @@ def test_bad_input_exits_2_with_what_to_do(frscn, data, flags, message, monkeypa
         ("wincc_lect_test.csv", ["--target", "TempT2_RCEa", "--train-rows", 250], 191),
     ],
 )
-def test_real_exports_as_they_were_saved(frscn, shared, tmp_path, file, flags, rows):
-    done = frscn("backtest", shared / "data/as-saved" / file, *flags, "--out", tmp_path / "out.csv")
+def test_real_exports_as_they_were_saved(frscn, public_file, tmp_path, file, flags, rows):
+    done = frscn("backtest", public_file(f"as-saved/{file}"), *flags, "--out", tmp_path / "out.csv")
     assert np.isfinite(replayed(tmp_path / "out.csv")).all()
     assert len(replayed(tmp_path / "out.csv")) == rows
     assert float(re.search(r"adapting +(\S+)", done.out)[1]) < 0.5

@@ -11,14 +11,14 @@ from tests.support.feeds import by_asset, csv_rows, fleet, published, replayed, 
 
 
 def test_the_debutanizer_through_kafka_equals_replay_and_beats_the_paper(
-    frscn, shared, site, tmp_path
+    frscn, public_file, site, tmp_path
 ):
-    header, *lines = (shared / "data/debutanizer.csv").read_text().splitlines()
+    header, *lines = public_file("debutanizer.csv").read_text().splitlines()
     rest, model = tmp_path / "rest.csv", tmp_path / "butane.frscn"
     rest.write_text("\n".join([header, *lines[1500:]]))
     frscn(
         "fit",
-        shared / "data/debutanizer.csv",
+        public_file("debutanizer.csv"),
         "--target",
         "y",
         "--train-rows",

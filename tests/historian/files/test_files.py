@@ -3,6 +3,7 @@ import gzip
 import io
 import json
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -11,6 +12,8 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+EXPORTS = Path(__file__).with_name("exports")
+"""The same six made-up readings, as different plant systems save or send them."""
 T0, T1 = "2025-03-13T08:00:00Z", "2025-03-13T08:01:00Z"
 TWO_ROWS = [
     (T0, "A", 71.5, "good"),
@@ -39,17 +42,17 @@ def convert(frscn):
     return run
 
 
-def test_every_shared_export_gives_the_expected_readings(frscn, shared):
+def test_every_form_of_export_gives_the_expected_readings(frscn):
     def good(rows):
         return [row for row in rows if row[3] == "good"]
 
-    files = [path for path in (shared / "exports").iterdir() if path.is_file()]
+    files = [path for path in EXPORTS.iterdir() if path.is_file()]
     assert len(files) == 14
     for path in files:
         assert good(parsed(frscn("convert", path).out)) == good(
-            parsed((shared / "exports/expected.csv").read_text())
+            parsed((EXPORTS / "expected.csv").read_text())
         ), path
-    refusal = frscn("convert", shared / "exports/ambiguous/day-or-month.csv", code=2).err
+    refusal = frscn("convert", EXPORTS / "ambiguous/day-or-month.csv", code=2).err
     assert (
         'line 2: "03/04/2025 08:00" could be 3 April 2025 or 4 March 2025; pass --date-order'
         in refusal

@@ -1,4 +1,4 @@
-"""The awkward exports in ../shared, against the answers that come with them."""
+"""Exports in awkward shapes, against the answers in their manifest."""
 
 import csv
 import io
@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 
-MANIFEST = Path(__file__).parents[4] / "shared/hard-exports/cases.toml"
-CASES = tomllib.loads(MANIFEST.read_text("utf-8"))["case"] if MANIFEST.exists() else [{"file": ""}]
+FOLDER = Path(__file__).with_name("hard-exports")
+CASES = tomllib.loads((FOLDER / "cases.toml").read_text("utf-8"))["case"]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
-def test_the_good_readings_are_those_of_the_manifest(frscn, shared, case):
-    out = frscn("convert", shared / "hard-exports" / case["file"], *case["flags"]).out
+def test_the_good_readings_are_those_of_the_manifest(frscn, case):
+    out = frscn("convert", FOLDER / case["file"], *case["flags"]).out
     found = {
         (row["time"], float(row["value"])): row["tag"]
         for row in csv.DictReader(io.StringIO(out))
