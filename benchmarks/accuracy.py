@@ -1,13 +1,26 @@
-"""Both yardsticks' cases through the engine: by default, with the projection update, and linear."""
+"""The public tasks against their rivals: by default, with the projection update, and linear."""
 
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
 
-from benchmarks.common import heading, sensor_run, table, yardstick
+from benchmarks.arx import adaptive_arx
+from benchmarks.common import heading, sensor_run, table
+from benchmarks.lab_rivals import LABELS_ALONE, rival_errors
+from benchmarks.scoring import geometric_mean, nrmse
+from benchmarks.tasks import (
+    FEW_LABEL_TASKS,
+    MANY_LABEL_TASKS,
+    SAMPLINGS,
+    Case,
+    Sampling,
+    Task,
+    load_task,
+    with_few_labels,
+    with_unrelated_tags,
+)
 
-DENSE, LAB = yardstick(), yardstick("lab_yardstick")
 VARIANTS: dict[str, dict[str, Any]] = {
     "Default": {},
     "`--update projection`": {"update": "projection"},
@@ -15,37 +28,36 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def lab_case(task: Any, crowded: bool) -> list[float]:
-    """Each variant's error over the best rival's. Then the default's over that of the labels
-    alone, and its intervals' coverage."""
-    case = LAB.make_case(task, crowded)
-    rivals = LAB.rival_errors(case, task)
+def with_lab_rivals(task: Task, crowded: bool) -> list[float]:
+    case = with_few_labels(task)
+    if crowded:
+        case = with_unrelated_tags(case)
+    errors = rival_errors(case, task.test_truth)
+    labels_alone = min(errors[name] for name in LABELS_ALONE)
+    return figures(case, task.test_truth, min(errors.values()), labels_alone)
+
+
+def with_arx(task: Task, sampling: Sampling) -> list[float]:
+    case = Case(task.inputs, sampling.labels(task.target), task.train_rows, sampling.delay)
+    arx = nrmse(adaptive_arx(task, sampling), task.test_truth)
+    last_label = nrmse(sampling.last_label(task.target)[task.train_rows :], task.test_truth)
+    return figures(case, task.test_truth, arx, last_label)
+
+
+def figures(case: Case, truth: np.ndarray, rival: float, labels_alone: float) -> list[float]:
+    """Each variant's error over the rival's. Then the default's over that of the labels alone,
+    and its intervals' coverage."""
     runs = [
         sensor_run(case.inputs, case.labels, case.train_rows, case.delay, **choices)
         for choices in VARIANTS.values()
     ]
-    errors = [LAB.error(each.predictions[:, 0], task) for each in runs]
-    ratios = [error / min(rivals.values()) for error in errors]
-    return [*ratios, errors[0] / min(rivals["last"], rivals["mean"]), covered(runs[0], task)]
+    errors = [nrmse(each.predictions[:, 0], truth) for each in runs]
+    return [*np.divide(errors, rival), errors[0] / labels_alone, covered(runs[0], truth)]
 
 
-def dense_case(task: Any, regime: Any) -> list[float]:
-    labels = np.where(np.arange(len(task.target)) % regime.every == 0, task.target, np.nan)
-    truth, last = (
-        each[task.train_rows :] for each in (task.target, DENSE.last_known(task.target, regime))
-    )
-    runs = [
-        sensor_run(task.inputs, labels, task.train_rows, regime.delay, **choices)
-        for choices in VARIANTS.values()
-    ]
-    errors = [DENSE.nrmse(each.predictions[:, 0], truth) for each in runs]
-    ratios = np.divide(errors, DENSE.nrmse(DENSE.adaptive_arx(task, regime), truth))
-    return [*ratios, errors[0] / DENSE.nrmse(last, truth), covered(runs[0], task)]
-
-
-def covered(run: Any, task: Any) -> float:
+def covered(run: Any, truth: np.ndarray) -> float:
     """Of every known true value, whether or not the sensor was given it."""
-    errors = np.abs(run.predictions[:, 0] - task.target[task.train_rows :])
+    errors = np.abs(run.predictions[:, 0] - truth)
     return float(np.mean((errors <= run.half_widths[:, 0])[~np.isnan(errors)]))
 
 
@@ -56,7 +68,7 @@ def show(names: list[str], regimes: list[str], found: np.ndarray) -> None:
         ([name, *(f"{each:.2f}" for each in row[:, 0])] for name, row in zip(names, found)),
     )
     lines = [
-        [name, *(f"{DENSE.geometric_mean(each):.3f}, {each.max():.2f}" for each in found.T[at])]
+        [name, *(f"{geometric_mean(each):.3f}, {each.max():.2f}" for each in found.T[at])]
         for at, name in enumerate([*VARIANTS, "Default, over the labels alone"])
     ]
     shares = (f"{each.mean():.0%}, {each.min():.0%}" for each in found.T[-1])
@@ -66,11 +78,11 @@ def show(names: list[str], regimes: list[str], found: np.ndarray) -> None:
 if __name__ == "__main__":
     heading("Accuracy: our error over the rival's")
     with ProcessPoolExecutor() as pool:
-        for source, case, regimes in (
-            (LAB, lab_case, {"shift": False, "crowded": True}),
-            (DENSE, dense_case, {regime.name: regime for regime in DENSE.REGIMES}),
+        for names, compare, regimes in (
+            (FEW_LABEL_TASKS, with_lab_rivals, {"shift": False, "crowded": True}),
+            (MANY_LABEL_TASKS, with_arx, {each.name: each for each in SAMPLINGS}),
         ):
-            tasks = source.shared_tasks()
-            cases = [(task, regime) for task in tasks.values() for regime in regimes.values()]
-            found = np.array(list(pool.map(case, *zip(*cases))))
-            show(list(tasks), list(regimes), found.reshape(len(tasks), len(regimes), -1))
+            tasks = [load_task(name) for name in names]
+            cases = [(task, regime) for task in tasks for regime in regimes.values()]
+            found = np.array(list(pool.map(compare, *zip(*cases))))
+            show(list(names), list(regimes), found.reshape(len(tasks), len(regimes), -1))

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from river import datasets, forest, linear_model, neighbors, preprocessing, rules, tree
 
-from benchmarks.common import heading, table, yardstick
+from benchmarks.common import heading, table
+from benchmarks.scoring import geometric_mean, nrmse
+from benchmarks.tasks import MANY_LABEL_TASKS, load_task
 from frscn_stream import FRSCNRegressor
 
-Y = yardstick()
 WARM_UP = 30
 MOST_ROWS = 3_000
 PEERS: dict[str, Callable[[], Any]] = {
@@ -38,9 +39,10 @@ def streams() -> dict[str, Stream]:
         parts = {part: getattr(each, part) for each in dates for part in ("month", "hour")}
         return {name: each for name, each in x.items() if isinstance(each, int | float)} | parts
 
+    tasks = {name: load_task(name) for name in MANY_LABEL_TASKS}
     found = {
         name: [(dict(enumerate(x)), y) for x, y in zip(task.inputs.tolist(), task.target.tolist())]
-        for name, task in Y.shared_tasks().items()
+        for name, task in tasks.items()
     }
     for name in ("AirlinePassengers", "ChickWeights", "TrumpApproval", "WaterFlow"):
         found[name] = [(numeric(x), y) for x, y in getattr(datasets, name)()]
@@ -58,20 +60,20 @@ def ratios(rows: Stream) -> list[float]:
         for (x, _), y in zip(rows, targets.tolist()):
             predictions.append(model.predict_one(x))
             model.learn_one(x, y)
-        return float(Y.nrmse((predictions + labels - targets)[WARM_UP:], labels[WARM_UP:]))
+        return nrmse((predictions + labels - targets)[WARM_UP:], labels[WARM_UP:])
 
     errors = [error(FRSCNRegressor(), labels)]
     for make in PEERS.values():
         scaled = [preprocessing.StandardScaler() | make() for _ in range(2)]
         on_changes = preprocessing.TargetStandardScaler(scaled[1])
         errors.append(np.fmin(error(scaled[0], labels), error(on_changes, changes)))
-    return list(np.divide(errors, Y.nrmse(labels[WARM_UP - 1 : -1], labels[WARM_UP:])))
+    return list(np.divide(errors, nrmse(labels[WARM_UP - 1 : -1], labels[WARM_UP:])))
 
 
 if __name__ == "__main__":
     heading("Cold start: error over the last label's", "river")
     with ProcessPoolExecutor() as pool:
         found = dict(zip(data := streams(), pool.map(ratios, data.values())))
-    found["Geometric mean"] = [*map(Y.geometric_mean, np.transpose([*found.values()]))]
+    found["Geometric mean"] = [*map(geometric_mean, np.transpose([*found.values()]))]
     lines = ([name, *(f"{each:.3g}" for each in row)] for name, row in found.items())
     table(["Data", "Ours", *PEERS], lines)

@@ -1,8 +1,7 @@
-"""What the benchmarks share. They read the public data from ../shared."""
+"""What the benchmarks share."""
 
 import os
 import platform
-import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
@@ -22,14 +21,7 @@ from frscn_stream.sensor.sensor import Sensor
 from frscn_stream.studies.runs import Run, run
 from frscn_stream.tuning.options import TuningOptions
 
-SHARED = Path(__file__).parents[2] / "shared"
-
-
-def yardstick(name: str = "yardstick") -> Any:
-    if not (SHARED / f"{name}.py").exists():
-        sys.exit(f"this benchmark needs the public data and {name}.py in ../shared")
-    sys.path.insert(0, str(SHARED))
-    return __import__(name)
+SHARED = Path(__file__).parents[2] / "shared"  # read by cost.py alone
 
 
 def sensor_run(

@@ -12,7 +12,8 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
-from benchmarks.common import SHARED, heading, table
+from benchmarks.common import heading, table
+from benchmarks.public_data import data_file
 from frscn_stream import FRSCN, FRSCNRegressor
 from frscn_stream.arrays import Matrix, Vector
 from frscn_stream.network import frscn
@@ -77,7 +78,7 @@ def with_last_output(data: Matrix, train_rows: int, washout: int) -> Task:
 
 
 def debutanizer(_: int) -> Task:
-    data = pl.read_csv(SHARED / "data/debutanizer.csv").select("u1", "u2", "u3", "u4", "u5", "y")
+    data = pl.read_csv(data_file("debutanizer.csv")).select("u1", "u2", "u3", "u4", "u5", "y")
     return with_last_output(data.to_numpy(), 1500, 100)
 
 
@@ -85,9 +86,7 @@ def load(_: int) -> Task:
     """A stand-in: the paper's load data is private. Sunshine replaces its precipitation."""
     columns = ["temperature", "humidity", "general_diffuse_flows", "wind_speed", "zone1"]
     data = (
-        pl.read_csv(SHARED / "data/tetouan.csv", infer_schema_length=None)
-        .select(columns)
-        .to_numpy()
+        pl.read_csv(data_file("tetouan.csv"), infer_schema_length=None).select(columns).to_numpy()
     )
     return with_last_output(data[: 1415 * 6].reshape(1415, 6, -1).mean(axis=1), 1000, 30)
 

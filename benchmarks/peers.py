@@ -1,4 +1,4 @@
-"""River's regressors and ReservoirPy on the yardstick's tasks.
+"""River's regressors and ReservoirPy on the tasks with many labels.
 
 Each peer gets what ARX gets: scaled inputs, the last known label, and lags of both. Its setting is
 chosen on the last 30% of the training rows, and it then learns from every label, as late as ours.
@@ -15,11 +15,12 @@ from reservoirpy.nodes import RLS, Reservoir
 from river import forest, linear_model, optim, preprocessing, tree
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import heading, table, yardstick
+from benchmarks.arx import adaptive_arx, lagged, scaled
+from benchmarks.common import heading, table
+from benchmarks.scoring import geometric_mean, nrmse
+from benchmarks.tasks import MANY_LABEL_TASKS, SAMPLINGS, Sampling, Task, load_task
 from frscn_stream import FRSCNRegressor, tune
 from frscn_stream.arrays import Matrix, Vector
-
-Y = yardstick()
 
 
 class EchoState:
@@ -62,30 +63,29 @@ PEERS: dict[str, list[Callable[[], Any]]] = {
 LAG_SETS = ([0], [0, 1, 2, 3])
 
 
-def stream(model: Any, design: Matrix, target: Vector, regime: Any) -> Vector:
+def stream(model: Any, design: Matrix, target: Vector, sampling: Sampling) -> Vector:
     rows, predictions = [dict(enumerate(row)) for row in design.tolist()], []
     for n, x in enumerate(rows):
         predictions.append(model.predict_one(x))
-        if (due := n + 1 - regime.delay) >= 0 and due % regime.every == 0:
+        if (due := n + 1 - sampling.delay) >= 0 and due % sampling.every == 0:
             model.learn_one(rows[due], float(target[due]))
     return np.array(predictions)
 
 
-def compete(task: Any, regime: Any) -> dict[str, tuple[float, float]]:
+def compete(task: Task, sampling: Sampling) -> dict[str, tuple[float, float]]:
     """For each model, its NRMSE over ARX's, and its microseconds for a row."""
     threadpool_limits(1)
     train, rows = task.train_rows, np.arange(len(task.target))
-    target = (task.target - task.target[:train].mean()) / (3 * task.target[:train].std())
-    inputs = (task.inputs - task.inputs[:train].mean(0)) / (3 * task.inputs[:train].std(0))
-    signals = np.c_[inputs, Y.last_known(target, regime)]
-    designs = [np.hstack([signals[np.maximum(rows - lag, 0)] for lag in lags]) for lags in LAG_SETS]
-    scored = rows[(rows >= 0.7 * train) & (rows < train) & (rows % regime.every == 0)]
-    arx = Y.nrmse(Y.adaptive_arx(task, regime), task.target[train:])
+    target = scaled(task.target, train)
+    signals = np.c_[scaled(task.inputs, train), sampling.last_label(target)]
+    designs = [lagged(signals, lags) for lags in LAG_SETS]
+    scored = rows[(rows >= 0.7 * train) & (rows < train) & (rows % sampling.every == 0)]
+    arx = nrmse(adaptive_arx(task, sampling), task.target[train:])
 
     def validation_error(choice: tuple[Callable[[], Any], Matrix]) -> float:
         with np.errstate(all="ignore"):
-            error = Y.nrmse(
-                stream(choice[0](), choice[1][:train], target, regime)[scored], target[scored]
+            error = nrmse(
+                stream(choice[0](), choice[1][:train], target, sampling)[scored], target[scored]
             )
         return np.nan_to_num(error, nan=np.inf)
 
@@ -97,32 +97,36 @@ def compete(task: Any, regime: Any) -> dict[str, tuple[float, float]]:
         )
         linear_design = design if name == "River linear" else linear_design
         started = time.perf_counter()
-        predictions = stream(make(), design, target, regime)[train:]
+        predictions = stream(make(), design, target, sampling)[train:]
         outcomes[name] = (
-            Y.nrmse(predictions, target[train:]) / arx,
+            nrmse(predictions, target[train:]) / arx,
             (time.perf_counter() - started) / len(rows) * 1e6,
         )
 
-    labels = np.where(rows % regime.every == 0, task.target, np.nan)
+    labels = sampling.labels(task.target)
     ours, predictions = (
-        FRSCNRegressor(tune(task.inputs[:train], labels[:train], label_delay=regime.delay)),
+        FRSCNRegressor(tune(task.inputs[:train], labels[:train], label_delay=sampling.delay)),
         [],
     )
     started = time.perf_counter()
     for n in rows[train:].tolist():
         predictions.append(ours.predict_one(dict(enumerate(task.inputs[n].tolist())), t=n))
-        if (due := n + 1 - regime.delay) >= train:
+        if (due := n + 1 - sampling.delay) >= train:
             ours.learn_one({}, labels[due], t=due)
     cost = (time.perf_counter() - started) / len(predictions) * 1e6
     return {
-        "F-RSCN, tuned": (Y.nrmse(np.array(predictions), task.target[train:]) / arx, cost),
+        "F-RSCN, tuned": (nrmse(np.array(predictions), task.target[train:]) / arx, cost),
         **outcomes,
     }
 
 
 if __name__ == "__main__":
-    heading("Peers: error over adaptive ARX's on the yardstick's 12 cases", "river", "reservoirpy")
-    cases = [(task, regime) for task in Y.shared_tasks().values() for regime in Y.REGIMES]
+    heading(
+        "Peers: error over adaptive ARX's on the 12 cases with many labels", "river", "reservoirpy"
+    )
+    cases = [
+        (task, sampling) for task in map(load_task, MANY_LABEL_TASKS) for sampling in SAMPLINGS
+    ]
     with ProcessPoolExecutor() as pool:
         found = list(pool.map(compete, *zip(*cases)))
     summary = []
@@ -132,7 +136,7 @@ if __name__ == "__main__":
         summary.append(
             [
                 name,
-                f"{Y.geometric_mean(ratios):.2f}",
+                f"{geometric_mean(ratios):.2f}",
                 f"{np.median(ratios):.2f}",
                 f"{ratios.max():.3g}",
                 wins,

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from benchmarks.common import heading, sensor_run, synthetic, table, yardstick
+from benchmarks.common import heading, sensor_run, synthetic, table
+from benchmarks.scoring import nrmse
+from benchmarks.tasks import LAB, MANY_LABEL_TASKS, SAMPLINGS, Sampling, load_task
 from frscn_stream.arrays import Matrix, Vector
-from frscn_stream.sensor.scores import nrmse
 
-Y = yardstick()
 CHANGES = (
     "none",
     "range and nonlinearity",
@@ -25,35 +25,36 @@ def sensed(
     inputs: Matrix,
     labels: Vector,
     train_rows: int,
-    regime: Any,
+    sampling: Sampling,
     regrow: bool = True,
     **choices: Any,
 ) -> tuple[Vector, Vector]:
     """Predictions and half widths for the rows after training."""
-    thinned = np.where(np.arange(len(labels)) % regime.every == 0, labels, np.nan)
-    result = sensor_run(inputs, thinned, train_rows, regime.delay, regrow, **choices)
+    thinned = sampling.labels(labels)
+    result = sensor_run(inputs, thinned, train_rows, sampling.delay, regrow, **choices)
     return result.predictions[:, 0], result.half_widths[:, 0]
 
 
 def on_real_data() -> Iterator[list[str]]:
-    for name, task in Y.shared_tasks().items():
-        truth = task.target[task.train_rows :]
+    for name in MANY_LABEL_TASKS:
+        task = load_task(name)
+        truth = task.test_truth
         slipped = task.target * np.where(
             np.random.default_rng(0).random(len(task.target)) < 0.02, 10, 1
         )
-        for regime in Y.REGIMES:
-            predictions, half_widths = sensed(task.inputs, task.target, task.train_rows, regime)
+        for sampling in SAMPLINGS:
+            predictions, half_widths = sensed(task.inputs, task.target, task.train_rows, sampling)
             errors = np.abs(predictions - truth)
             coverage, clean = np.mean(errors <= half_widths), nrmse(predictions, truth)
-            spoiled = nrmse(sensed(task.inputs, slipped, task.train_rows, regime)[0], truth)
+            spoiled = nrmse(sensed(task.inputs, slipped, task.train_rows, sampling)[0], truth)
             unchecked = nrmse(
-                sensed(task.inputs, task.target, task.train_rows, regime, lab_checks=False)[0],
+                sensed(task.inputs, task.target, task.train_rows, sampling, lab_checks=False)[0],
                 truth,
             )
             width = half_widths.mean() / np.quantile(errors, coverage)
             yield [
                 name,
-                regime.name,
+                sampling.name,
                 f"{coverage:.1%}",
                 f"{width:.2f}",
                 f"{spoiled / clean - 1:+.1%}",
@@ -83,14 +84,13 @@ def changed_plant(change: str, seed: int) -> tuple[Matrix, Vector]:
 
 
 def after_changes() -> Iterator[list[str]]:
-    lab = Y.REGIMES[1]
     for change in CHANGES:
         errors = []
         for seed in (11, 12):
             u, y = changed_plant(change, seed)
             first = 4_500 if "slow" in change else 3_040
-            runs = [sensed(u, y, 2_000, lab, regrow) for regrow in (False, True)]
-            runs.append(sensed(u[first:], y[first:], 6_000 - first, lab, regrow=False))
+            runs = [sensed(u, y, 2_000, LAB, regrow) for regrow in (False, True)]
+            runs.append(sensed(u[first:], y[first:], 6_000 - first, LAB, regrow=False))
             errors.append([nrmse(predictions[-1_000:], y[-1_000:]) for predictions, _ in runs])
         fixed, regrown, afresh = np.mean(errors, axis=0)
         yield [change, f"{fixed:.3f}", f"{regrown:.3f}", f"{afresh:.3f}", f"{regrown / afresh:.2f}"]
