@@ -1,9 +1,11 @@
 PYTHON ?= python3
 KAFKA_PORT ?= 9092
 SEEDS ?= 10
+LOWEST_VENV ?= build/lowest
 BIN := .venv/bin
 
-.PHONY: demo demo-kafka kafka test test-quick lint soak dashboard bench-accuracy bench-cost bench-paper bench-speed bench-kafka bench-trust
+.PHONY: demo demo-kafka kafka test test-quick test-lowest lint soak dashboard
+.PHONY: bench-accuracy bench-cost bench-paper bench-speed bench-kafka bench-trust
 
 demo: .venv/base
 	$(BIN)/frscn demo
@@ -19,6 +21,13 @@ test: .venv/dev
 
 test-quick: .venv/dev
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+# Installs every time, so that the environment follows the bounds and this checkout.
+test-lowest: | $(LOWEST_VENV)/bin/python
+	$(LOWEST_VENV)/bin/python tests/support/lowest_versions.py > $(LOWEST_VENV)/constraints.txt
+	$(LOWEST_VENV)/bin/python -m pip install --quiet --disable-pip-version-check \
+		--constraint $(LOWEST_VENV)/constraints.txt --editable '.[dev]'
+	$(LOWEST_VENV)/bin/pytest -m "not slow"
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -58,6 +67,9 @@ bench-trust: .venv/base
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+$(LOWEST_VENV)/bin/python:
+	$(PYTHON) -m venv $(LOWEST_VENV)
 
 .venv/base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
