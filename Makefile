@@ -5,7 +5,7 @@ LOWEST_VENV ?= build/lowest
 BIN := .venv/bin
 
 .PHONY: demo demo-kafka kafka test test-quick test-lowest lint soak dashboard
-.PHONY: bench-accuracy bench-cost bench-paper bench-speed bench-kafka bench-trust
+.PHONY: bench-accuracy bench-cost bench-paper bench-speed bench-kafka bench-trust bench-instruments
 
 demo: .venv/base
 	$(BIN)/frscn demo
@@ -64,6 +64,9 @@ bench-kafka: .venv/bench
 
 bench-trust: .venv/base
 	$(BIN)/python -m benchmarks.trust
+
+bench-instruments: .venv/base
+	$(BIN)/python -m benchmarks.instruments $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
