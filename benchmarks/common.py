@@ -17,7 +17,6 @@ from frscn_stream.historian.rows.plan import Delay
 from frscn_stream.historian.rows.planning import FitOptions, make_plan
 from frscn_stream.historian.times import SECOND
 from frscn_stream.sensor.fitting import ExportStream
-from frscn_stream.sensor.sensor import Sensor
 from frscn_stream.studies.runs import Run, run
 from frscn_stream.tuning.options import TuningOptions
 
@@ -33,9 +32,9 @@ def sensor_run(
         export.add(str(name), Series.of(times, column, None))
     plan, _ = make_plan(export, FitOptions([str(inputs.shape[1])], None, train_rows, Delay(delay)))
     stream, options = ExportStream(export, plan), TuningOptions(**choices)
-    model = stream.training(train_rows).model(options)
-    model.regrow(options if regrow else None)
-    return run(stream, Sensor(model, stream.aligner))
+    sensor = stream.training(train_rows).fitted(options, regrow).start()
+    sensor.aligner = stream.aligner
+    return run(stream, sensor)
 
 
 def heading(title: str, *packages: str) -> None:

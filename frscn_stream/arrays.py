@@ -1,14 +1,14 @@
 """Names for the array types."""
 
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Vector: TypeAlias = NDArray[np.float64]
-Matrix: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.int64]
+# The number of axes is for compiled code.
+Vector: TypeAlias = Annotated[NDArray[np.float64], 1]
+Matrix: TypeAlias = Annotated[NDArray[np.float64], 2]
+Matrices: TypeAlias = Annotated[NDArray[np.float64], 3]
+Indices: TypeAlias = Annotated[NDArray[np.int64], 1]
+IndexMatrix: TypeAlias = Annotated[NDArray[np.int64], 2]
 Mask: TypeAlias = NDArray[np.bool_]
-
-Values = list[float] | Vector
-"""One row's inputs. A wide export's stay an array, which saves making a Python float of each."""

@@ -125,7 +125,6 @@ def replay(
     from frscn_stream.historian.rows.planning import describe, plan_for
     from frscn_stream.sensor.fitted_sensor import FittedSensor
     from frscn_stream.sensor.fitting import ExportStream
-    from frscn_stream.sensor.scores import nrmse
     from frscn_stream.studies.runs import run
 
     studies.refuse_to_overwrite([out], [*data, str(model)])
@@ -139,13 +138,15 @@ def replay(
     terminal.say(describe(plan))
     with terminal.bars() as bars:
         sensor = fitted.start(plan)
-        stream = ExportStream(export, plan, bars.track, sensor.unused_tags)
+        stream = ExportStream(export, plan, bars.track, sensor.unused_tags, sensor.aligner)
         result = run(stream, sensor)
     studies.report_losses(stream.aligner)
     studies.report_run(result, export)
     with replacing(out) as file:
         result.write(file, export.timed)
     for output, target in enumerate(plan.targets):
-        if (rows := result.scored(output)).sum() > 1:
-            error = nrmse(result.compared(output)[0], result.labels[rows, output])
-            terminal.say(f"{target}: NRMSE {error:.4f} on {rows.sum():,} labels")
+        if (labels := result.scored(output).sum()) > 1:
+            text = f"{target}: NRMSE {result.nrmse(output):.4f} on {labels:,} labels"
+            if held := result.scored(output, with_held=True).sum() - labels:
+                text += f", or {result.nrmse(output, True):.4f} with the {held:,} held back"
+            terminal.say(text)

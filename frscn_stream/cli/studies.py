@@ -143,6 +143,8 @@ def show_verdicts(result: Backtest) -> None:
                 "", f"{verdict.target}, on {verdict.labels:,} labels after the training rows{held}:"
             )
             show(*table([["", "NRMSE", "RMSE"], *rows]))
+            if verdict.held:
+                show(f"With those held back, the sensor's NRMSE is {verdict.nrmse_with_held:.4f}.")
             show(f"The {aim:.0%} interval covered {verdict.coverage:.1%} of them.")
         show(str(verdict))
 

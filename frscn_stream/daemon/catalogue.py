@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import logging
-import math
 import re
 import time
 from collections.abc import Iterator
@@ -19,7 +18,8 @@ from frscn_stream.errors import InputError
 from frscn_stream.historian.readings import Readings, fold
 from frscn_stream.historian.rows.plan import Plan
 from frscn_stream.historian.times import SECOND, format_time
-from frscn_stream.model.archive import Block
+from frscn_stream.learning.block import Block
+from frscn_stream.model.archive import Segments
 from frscn_stream.sensor.fitted_sensor import FittedSensor
 from frscn_stream.sensor.sensor import Sensor
 
@@ -67,21 +67,22 @@ class SensorDefinition:
 
     def share_archive(self, sensor: Sensor) -> None:
         """Let a restored sensor share the file's training rows, as a new one does."""
-        if regrowth := sensor.model.regrowth:
-            blocks = regrowth.archive.blocks
+        if retuner := sensor.model.retuner:
+            blocks = retuner.archive.blocks
             for at, block in enumerate(blocks):
                 ours, content = self._blocks.get(block.centres.tobytes(), (block, None))
                 if content and content == _content(block):
                     blocks[at] = ours
 
     @functools.cached_property
-    def _blocks(self) -> dict[bytes, tuple[Block, object]]:
+    def _blocks(self) -> dict[bytes, tuple[Segments, object]]:
         archive = self.fitted.model.at_rest().archive
         blocks = archive.blocks if archive else []
         return {block.centres.tobytes(): (block, _content(block)) for block in blocks}
 
     def try_a_row(self) -> None:
-        self.start().model.advance([math.nan] * len(self.plan.inputs))
+        missing = np.full((1, len(self.plan.inputs)), np.nan)
+        self.start().model.run(Block.of(missing, len(self.plan.targets)))
 
 
 class Catalogue:
@@ -183,7 +184,7 @@ class Catalogue:
         self.rank = (len(sources) + len(sensors), time.time())
 
 
-def _content(block: Block) -> object:
+def _content(block: Segments) -> object:
     *arrays, averaged = block
     return *(np.asarray(each).tobytes() for each in arrays), averaged
 

@@ -2,13 +2,14 @@
 
 from river.utils.pretty import print_table
 
+from frscn_stream.learning.row_buffer import RowBuffer
 from frscn_stream.model.model import Model
 
 
-def split_by_rule(model: Model, inputs: list[float], decimals: int) -> str:
-    """A table for each output, whose contributions sum to the prediction for `inputs`."""
+def split_by_rule(model: Model, sample: RowBuffer, decimals: int) -> str:
+    """A table for each output, whose contributions sum to the prediction just looked at."""
     learner = model.learner
-    predictions, network, sample = model.look(inputs), learner.network, learner.sample
+    predictions, network = sample.predictions(), learner.network
     tables = []
     for name, output_model, prediction in zip(model.outputs, learner.output_models, predictions):
         overdue = prediction.age > output_model.feedback.patience

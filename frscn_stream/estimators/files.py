@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
-from frscn_stream.estimators.feed import Feed
 from frscn_stream.estimators.keys import Keys
+from frscn_stream.estimators.state import RegressorState
 from frscn_stream.estimators.warm_up import WarmUp
 from frscn_stream.model.model import Model
 from frscn_stream.network.frscn import FRSCN, Fitted
@@ -23,20 +23,22 @@ def restored_network(stored: schema.NetworkArgument) -> FRSCN:
     return network
 
 
-def stored_feed(feed: Feed, multi_target: bool, arguments: dict[str, Any]) -> schema.Regressor:
+def stored_state(
+    state: RegressorState, multi_target: bool, arguments: dict[str, Any]
+) -> schema.Regressor:
     return schema.Regressor(
         multi_target,
         arguments,
-        None if feed.model is None else convert(feed.model, schema.Model),
-        convert(feed.warm_up, schema.WarmUp) if feed.model is None else None,
-        feed.keys.stored(),
-        feed.waiting,
-        feed.after_reset,
+        None if state.model is None else convert(state.model, schema.Model),
+        convert(state.warm_up, schema.WarmUp) if state.model is None else None,
+        state.keys.stored(),
+        state.waiting,
+        state.after_reset,
     )
 
 
-def restore_feed(feed: Feed, stored: schema.Regressor) -> None:
-    feed.model = None if stored.model is None else convert(stored.model, Model)
-    feed.warm_up = WarmUp() if stored.warm_up is None else convert(stored.warm_up, WarmUp)
-    feed.keys, feed.waiting = Keys.restored(stored.keys), stored.waiting
-    feed.after_reset = stored.after_reset
+def restore_state(state: RegressorState, stored: schema.Regressor) -> None:
+    state.model = None if stored.model is None else convert(stored.model, Model)
+    state.warm_up = WarmUp() if stored.warm_up is None else convert(stored.warm_up, WarmUp)
+    state.keys, state.waiting = Keys.restored(stored.keys), stored.waiting
+    state.after_reset = stored.after_reset

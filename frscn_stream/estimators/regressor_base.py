@@ -11,26 +11,25 @@ from river import base
 
 from frscn_stream.arrays import Matrix
 from frscn_stream.errors import InputError
-from frscn_stream.estimators import batch
-from frscn_stream.estimators.arguments import UpdateArguments, checked_delay
 from frscn_stream.estimators.debugging import split_by_rule
-from frscn_stream.estimators.feed import Feed
-from frscn_stream.estimators.files import stored_feed, stored_network
+from frscn_stream.estimators.files import stored_network, stored_state
 from frscn_stream.estimators.misuse import Features
-from frscn_stream.estimators.quality import WARMING_UP, Quality, quality_of
-from frscn_stream.estimators.shortcut import Shortcut
+from frscn_stream.estimators.quality import Quality, quality_of
+from frscn_stream.estimators.state import RegressorState
 from frscn_stream.estimators.warm_up import WarmUp
 from frscn_stream.files import write_bytes
 from frscn_stream.historian.rows.plan import Plan
-from frscn_stream.learning.prediction import Prediction
+from frscn_stream.learning.prediction import VALUE, Prediction
+from frscn_stream.learning.row_buffer import RowBuffer
 from frscn_stream.model.model import Model
-from frscn_stream.model.tuned import Tuned
+from frscn_stream.model.quality import WARMING_UP
+from frscn_stream.model.regressor_arguments import UpdateArguments, checked_delay
+from frscn_stream.model.tuned_model import TunedModel
 from frscn_stream.network.frscn import FRSCN, MIN_LABELS
 from frscn_stream.network.tables import as_columns, as_dicts, like
 from frscn_stream.storage import schema
 from frscn_stream.storage.envelope import seal
 from frscn_stream.storage.records import convert
-from frscn_stream.tuning.options import TuningOptions
 
 _LABELS_TO_TUNE, _LABELS_TO_CONFIGURE = 30, 150
 
@@ -38,7 +37,7 @@ _LABELS_TO_TUNE, _LABELS_TO_CONFIGURE = 30, 150
 class RegressorBase(base.Estimator):
     def __init__(
         self,
-        network: FRSCN | Tuned | None = None,
+        network: FRSCN | TunedModel | None = None,
         *,
         update: Literal["projection", "rls"] | None = None,
         gain: float | None = None,
@@ -63,37 +62,33 @@ class RegressorBase(base.Estimator):
         self.regrow = regrow
         self.seed = seed
 
-        if not (network is None or isinstance(network, FRSCN | Tuned)):
+        if not (network is None or isinstance(network, FRSCN | TunedModel)):
             raise InputError(f"network must be an FRSCN or the result of tune(), not {network!r}")
         if (warmup is not None and warmup < 2 * MIN_LABELS) or horizon < 1:
             raise InputError(f"warmup must be at least {2 * MIN_LABELS}, and horizon at least 1")
         arguments = UpdateArguments(update, gain, memory, forgetting)
         arguments.check(network, coverage)
-        self._update, self._choices = arguments.for_network(), arguments.for_tuning(seed, coverage)
+        self._update = arguments.for_network()
+        self._choices = arguments.for_tuning(network is not None, seed, coverage)
         self._regrows = network is None if regrow is None else regrow
         self._warm_up_labels = warmup or (_LABELS_TO_CONFIGURE if network else _LABELS_TO_TUNE)
-        self._feed = Feed(horizon, time_feature, network is None and self._regrows)
-        self._feed.warm_up_rows = max(horizon, self._warm_up_labels)
+        self._state = RegressorState(horizon, time_feature, network is None and self._regrows)
+        self._state.warm_up_rows = max(horizon, self._warm_up_labels)
         self._lock = threading.RLock()
-        self._shortcut: Shortcut | None = None
-        if isinstance(network, Tuned):
+        if isinstance(network, TunedModel):
             self._choices, model = network.choices, copy.deepcopy(network.model)
             model.learner.remember(horizon)
-            self._feed.model = self._adopted(model)
+            self._state.model, self._state.waiting = self._adopted(model), sorted(network.waiting)
             if network.sensor is not None:
-                self._feed.calculations = convert(network.sensor.plan, Plan).calculations
-        elif network is not None:
-            self._choices = TuningOptions(
-                label_lags=0, seed=seed, coverage=coverage, lab_checks=False
-            )
-            if network._fitted is not None:
-                model = Model.around(network._fitted, self._update, coverage)
-                if regrow:
-                    model.learner.remember(horizon)
-                self._feed.model = self._adopted(model)
+                self._state.calculations = convert(network.sensor.plan, Plan).calculations
+        elif network is not None and network._fitted is not None:
+            model = Model.around(network._fitted, self._update, coverage)
+            if regrow:
+                model.learner.remember(horizon)
+            self._state.model = self._adopted(model)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_lock": None, "_shortcut": None}
+        return vars(self) | {"_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
@@ -107,23 +102,20 @@ class RegressorBase(base.Estimator):
     def quality_one(self, x: Features, t: Hashable | None = None) -> Quality:
         """The quality of `predict_one` ("good", "uncertain" or "bad"), and the reasons for it."""
         with self._lock:
-            self._predictions(x, t := self._key(x, t))
-            if (model := self._feed.model) is None:
-                return WARMING_UP
-            row, learner = self._feed.keys.rows.get(t), model.learner
-            if row is None or not model.knows(row):
-                return quality_of(model, learner.sample)
-            return quality_of(model, learner.recall(row - model.offset))
+            sample = self._sample(x, t)
+            if sample is None:
+                return Quality("uncertain", [WARMING_UP])
+            return quality_of(self._model(), sample)
 
     def reset(self) -> None:
         """Start a new run or batch: forget the recent samples, and keep what was learned."""
         with self._lock:
-            self._feed.reset()
+            self._state.reset()
 
     def freeze(self, frozen: bool = True) -> None:
         """Ignore labels from now on, or with False learn again. What was learned is kept."""
         with self._lock:
-            self._model().frozen, self._shortcut = frozen, None
+            self._model().frozen = frozen
 
     def learn_many(self, X: Any, y: Any) -> None:
         """`learn_one` for each row of a data frame in turn."""
@@ -140,14 +132,14 @@ class RegressorBase(base.Estimator):
         It changes nothing, so `learn_many` can follow for the same rows.
         """
         with self._lock:
-            feed, samples, outputs = self._feed, self._samples(X), self._outputs()
-            if (model := feed.model) is None:
-                values = [each.value for each in feed.warm_up.predictions(self.coverage).values()]
+            state, samples, outputs = self._state, self._samples(X), self._outputs()
+            if (model := state.model) is None:
+                values = [each.value for each in state.warm_up.predictions(self.coverage).values()]
                 table = np.tile(values, (len(samples), 1))
             else:
-                inputs = np.array([feed.inputs(model, x) for x in samples])
-                feed.misuse.check_table(model, inputs := inputs.reshape(-1, len(model.inputs)))
-                table = batch.look_ahead(model, inputs)
+                inputs = np.array([state.inputs(model, x) for x in samples])
+                state.misuse.check_table(model, inputs := inputs.reshape(-1, len(model.inputs)))
+                table = state.look_ahead(model, inputs).predictions[:, :, VALUE].copy()
         if isinstance(self, base.MultiTargetRegressor):
             return like(X, table, outputs)
         return like(X, table[:, 0] if outputs else np.zeros(len(table)), outputs or ["y"])
@@ -159,7 +151,7 @@ class RegressorBase(base.Estimator):
         of single calls, only faster. Labels that are not due by the end wait for later samples.
         """
         model = self._model()
-        usual = self.network.label_delay if isinstance(self.network, Tuned) else 1
+        usual = self.network.label_delay if isinstance(self.network, TunedModel) else 1
         delay = checked_delay(usual if label_delay is None else label_delay)
         inputs, labels = as_columns(U, "U", model.inputs).values, as_columns(T, "T", model.outputs)
         if len(inputs) != len(labels.values):
@@ -167,16 +159,17 @@ class RegressorBase(base.Estimator):
         if delay > self.horizon:
             raise InputError(f"labels are {delay} rows late; raise horizon above {self.horizon}")
         with self._lock:
-            self._feed.misuse.check_table(model, inputs)
-            predictions = batch.replay(self._feed, model, inputs, labels.values, delay)
+            self._state.misuse.check_table(model, inputs)
+            block = self._state.replay(model, inputs, labels.values, delay)
+        predictions = block.predictions[:, :, VALUE].copy()
         return predictions[:, 0] if labels.flat else predictions
 
     def debug_one(self, x: Features, decimals: int = 5) -> str:
         """A table of what each rule adds to the prediction for `x`. Changes nothing."""
         with self._lock:
-            if (model := self._feed.model) is None:
+            if (model := self._state.model) is None:
                 return "Warming up: the prediction comes from the labels so far."
-            return split_by_rule(model, self._feed.inputs(model, x), decimals)
+            return split_by_rule(model, self._state.look(model, x), decimals)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, from which `load` continues bit for bit."""
@@ -184,49 +177,53 @@ class RegressorBase(base.Estimator):
         multi_target, network = isinstance(self, base.MultiTargetRegressor), self.network
         with self._lock:
             file = schema.ModelFile(
-                convert(network, schema.Tuned) if isinstance(network, Tuned) else None,
+                convert(network, schema.TunedModel) if isinstance(network, TunedModel) else None,
                 stored_network(network) if isinstance(network, FRSCN) else None,
-                stored_feed(self._feed, multi_target, arguments),
+                stored_state(self._state, multi_target, arguments),
             )
             data = seal(file, schema.MODEL_FILE)
         write_bytes(path, data)
 
+    def _sample(self, x: Features, t: Hashable | None) -> RowBuffer | None:
+        """The row as it is predicted, or None during the warm-up. The lock must be held."""
+        state, row = self._state, None
+        if t is None and self.time_feature is None:
+            state.misuse.looked(x)
+        else:
+            row = state.row_of(x, self._key(x, t), None)
+        if (model := state.model) is None:
+            return None
+        return state.look(model, x) if row is None else model.learner.published(row)
+
     def _predictions(self, x: Features, t: Hashable | None) -> list[Prediction]:
         """One for each of `_outputs()`."""
         with self._lock:
-            feed, row = self._feed, None
-            if t is None and self.time_feature is None:
-                feed.misuse.looked(x)
-            else:
-                row = feed.row_of(x, self._key(x, t), None)
-            if (model := feed.model) is None:
-                return list(feed.warm_up.predictions(self.coverage).values())
-            if row is None:
-                return feed.look(model, x)
-            return model.learner.predictions_of(row - model.offset)
+            if (sample := self._sample(x, t)) is None:
+                return list(self._state.warm_up.predictions(self.coverage).values())
+            return sample.predictions()
 
     def _samples(self, X: Any) -> list[dict[Any, Any]]:
         """An array's columns are the model's inputs in order."""
-        return as_dicts(X, self._feed.model.inputs if self._feed.model else None)
+        return as_dicts(X, self._state.model.inputs if self._state.model else None)
 
     def _model(self) -> Model:
-        if self._feed.model is None:
+        if self._state.model is None:
             raise InputError("the regressor is still warming up; give it a fitted network")
-        return self._feed.model
+        return self._state.model
 
     def _outputs(self) -> list[Any]:
-        model = self._feed.model
-        return model.outputs if model else list(self._feed.warm_up.predictions(self.coverage))
+        model = self._state.model
+        return model.outputs if model else list(self._state.warm_up.predictions(self.coverage))
 
     def _learn(self, x: Features, t: Hashable | None, labels: Mapping[Any, Any]) -> None:
         with self._lock:
-            feed, key = self._feed, self._key(x, t)
-            feed.misuse.learned(x, key is not None)
-            row = feed.advance(x) if key is None else feed.row_of(x, key, labels)
+            state, key = self._state, self._key(x, t)
+            state.misuse.learned(x, key is not None)
+            row = state.advance(x) if key is None else state.row_of(x, key, labels)
             if row is not None:
-                feed.learn(row, labels)
-            if feed.model is None:
-                feed.finish_warm_up(self._warm_up_labels, self._first_model)
+                state.learn(row, labels)
+            if state.model is None:
+                state.finish_warm_up(self._warm_up_labels, self._first_model)
 
     def _key(self, x: Features, t: Hashable | None) -> Any:
         if t is not None or self.time_feature is None:
@@ -237,7 +234,7 @@ class RegressorBase(base.Estimator):
 
     def _first_model(self, warm_up: WarmUp) -> Model | None:
         if isinstance(self.network, FRSCN):
-            horizon = self.horizon if self.regrow or self._feed.keys.rows else None
+            horizon = self.horizon if self.regrow or self._state.keys.rows else None
             model = warm_up.configured(self.network, self._update, self.coverage, horizon)
         else:
             model = warm_up.tuned(self._choices, self.horizon)
@@ -246,5 +243,5 @@ class RegressorBase(base.Estimator):
     def _adopted(self, model: Model) -> Model:
         if len(model.outputs) > 1 and not isinstance(self, base.MultiTargetRegressor):
             raise InputError("the network has several outputs; use FRSCNMultiTargetRegressor")
-        model.regrow(self._choices if self._regrows else None)
+        model.retune_with(self._choices if self._regrows else None)
         return model

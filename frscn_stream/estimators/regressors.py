@@ -7,12 +7,11 @@ from typing import Any
 
 from river import base
 
-from frscn_stream.estimators.files import restore_feed, restored_network
+from frscn_stream.estimators.files import restore_state, restored_network
 from frscn_stream.estimators.misuse import Features
 from frscn_stream.estimators.regressor_base import RegressorBase
-from frscn_stream.estimators.shortcut import Shortcut
 from frscn_stream.files import read_bytes
-from frscn_stream.model.tuned import Tuned
+from frscn_stream.model.tuned_model import TunedModel
 from frscn_stream.storage import schema
 from frscn_stream.storage.envelope import unseal
 from frscn_stream.storage.records import convert
@@ -70,23 +69,10 @@ class FRSCNRegressor(RegressorBase, base.Regressor):
     """
 
     def learn_one(self, x: Features, y: Any, t: Hashable | None = None) -> None:
-        with self._lock:
-            feed = self._feed
-            if t is None and self._shortcut and self._shortcut.learn(x, y):
-                feed.misuse.learned(x, False)
-                return
-            self._learn(x, t, {"y" if feed.model is None else feed.model.outputs[0]: y})
-            if feed.misuse.any_unusable or (model := feed.model) is None:
-                self._shortcut = None
-            elif self._shortcut is None and model.learner.history is None and not model.frozen:
-                self._shortcut = Shortcut(model)
+        model = self._state.model
+        self._learn(x, t, {"y" if model is None else model.outputs[0]: y})
 
     def predict_one(self, x: Features, t: Hashable | None = None) -> float:
-        if t is None and (shortcut := self._shortcut):
-            with self._lock:
-                if (value := shortcut.predict(x)) == value:
-                    self._feed.misuse.looked(x)
-                    return value
         predictions = self._predictions(x, t)
         return predictions[0].value if predictions else 0.0
 
@@ -129,7 +115,7 @@ class FRSCNMultiTargetRegressor(RegressorBase, base.MultiTargetRegressor):
 def load(path: str | os.PathLike[str]) -> FRSCNRegressor | FRSCNMultiTargetRegressor:
     """Open a file from a regressor's `save`, from `frscn fit` or from `frscn export`."""
     file: schema.ModelFile = unseal(read_bytes(path), schema.MODEL_FILE, str(path))
-    tuned = None if file.tuned is None else convert(file.tuned, Tuned)
+    tuned = None if file.tuned is None else convert(file.tuned, TunedModel)
     network = tuned if file.network is None else restored_network(file.network)
     stored = file.regressor
     if stored is None:
@@ -137,5 +123,5 @@ def load(path: str | os.PathLike[str]) -> FRSCNRegressor | FRSCNMultiTargetRegre
         return (FRSCNMultiTargetRegressor if several else FRSCNRegressor)(network)
     kind = FRSCNMultiTargetRegressor if stored.multi_target else FRSCNRegressor
     regressor = kind(network, **stored.arguments)
-    restore_feed(regressor._feed, stored)
+    restore_state(regressor._state, stored)
     return regressor

@@ -2,15 +2,14 @@
 
 from typing import Any
 
-from frscn_stream.estimators.arguments import checked_delay
-from frscn_stream.learning.history import Examples
-from frscn_stream.model.model import Model
-from frscn_stream.model.tuned import Tuned
+from frscn_stream.learning.examples import Examples
+from frscn_stream.model.regressor_arguments import checked_delay
+from frscn_stream.model.tuned_model import TunedModel
 from frscn_stream.network.tables import paired, run_starts
 from frscn_stream.tuning.options import tuning_options
 
 
-def tune(U: Any, T: Any, *, label_delay: int = 1, runs: Any = None, **fixed: Any) -> Tuned:
+def tune(U: Any, T: Any, *, label_delay: int = 1, runs: Any = None, **fixed: Any) -> TunedModel:
     """Find the inputs that matter and how quickly they act, and train a sensor's model on them.
 
     The model feeds past labels back by itself, so `U` should not hold them. It continues from the
@@ -45,5 +44,4 @@ def tune(U: Any, T: Any, *, label_delay: int = 1, runs: Any = None, **fixed: Any
     choices = tuning_options(inputs.names, targets.names, **fixed)
     breaks = run_starts(runs, len(inputs.values))
     examples = Examples.delayed(inputs.values, targets.values, label_delay, breaks)
-    model = Model.tuned(inputs.names, targets.names, examples, choices, horizon=1)
-    return Tuned(model, choices, label_delay=label_delay)
+    return TunedModel.of(inputs.names, targets.names, examples, choices, label_delay)

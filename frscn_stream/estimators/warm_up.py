@@ -11,14 +11,15 @@ import numpy as np
 from msgspec.structs import replace
 
 from frscn_stream.errors import InputError
-from frscn_stream.learning.history import Examples
+from frscn_stream.learning import engine
+from frscn_stream.learning.examples import Examples
 from frscn_stream.learning.prediction import Prediction
 from frscn_stream.learning.updates import Update
 from frscn_stream.model.model import Model
 from frscn_stream.network.frscn import FRSCN, MIN_LABELS
 from frscn_stream.network.scaling import plausible, without_spikes
 from frscn_stream.tuning.options import TuningOptions
-from frscn_stream.tuning.training import TooFewLabels, stream
+from frscn_stream.tuning.training import TooFewLabels
 
 MOST_INPUTS = 500
 
@@ -101,12 +102,12 @@ class WarmUp(msgspec.Struct):
         for output, name in enumerate(outputs):
             for row, known_at in self.known_at.get(name, {}).items():
                 examples.known_at[row - self.start, output] = known_at - self.start
-        return inputs, outputs, examples
+        return inputs, outputs, examples._replace(first_row=self.start)
 
     def tuned(self, choices: TuningOptions, horizon: int) -> Model | None:
         """None if too few of the labels are usable so far."""
         try:
-            return Model.tuned(*self.examples(), choices, horizon, self.start)
+            return Model.tuned(*self.examples(), choices, horizon)
         except TooFewLabels:
             return None
 
@@ -128,9 +129,9 @@ class WarmUp(msgspec.Struct):
             return None
         fitted = replace(network._require_fitted(), input_names=inputs, output_names=outputs)
         model = Model.around(fitted, update, coverage)
-        model.offset = self.start
+        model.learner.rows = self.start
         if horizon:
             model.learner.remember(horizon)
         cleaned = examples._replace(labels=without_spikes(examples.labels))
-        stream(model.learner, cleaned, 0, model.learner.note)
+        engine.run(model.learner, cleaned.block(), engine.NOTE)
         return model

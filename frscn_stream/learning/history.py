@@ -4,113 +4,81 @@ A row's features are hundreds of numbers, and its inputs are a few. So the histo
 and the network's state every few rows, from which the features come back bit for bit.
 """
 
-import enum
-from bisect import bisect
-from typing import NamedTuple
-
-import msgspec
 import numpy as np
 
 from frscn_stream.arrays import Indices, Matrix, Vector
+from frscn_stream.compilation.kernels import compiled
+from frscn_stream.compilation.structs import Struct
+from frscn_stream.network.kernels import copy_into
 
-_CHECKPOINT_ROWS = 64  # at the least
-
-
-class RowStatus(enum.IntEnum):
-    """What a row, and a label for it, are good for."""
-
-    USABLE = 0
-    INCOMPLETE = 1  # too few inputs to learn from
-    STOPPED = 2  # the plant is not running
-    AFTER_BREAK = 3  # the first row after a break, which starts a washout
+_CHECKPOINT_ROWS = 64  # apart, at the least
 
 
-class Examples(NamedTuple):
-    """Consecutive rows to train on. A label may first help to predict row `known_at`."""
-
-    inputs: Matrix
-    labels: Matrix  # (rows, outputs), NaN where there is none
-    known_at: Matrix  # (rows, outputs)
-    statuses: Vector
-
-    @classmethod
-    def delayed(cls, inputs: Matrix, labels: Matrix, delay: int, breaks: Indices) -> "Examples":
-        """Rows whose labels each come `delay` rows late. Each of `breaks` starts a new run."""
-        statuses = np.zeros(len(labels))
-        statuses[breaks] = RowStatus.AFTER_BREAK
-        known_at = np.zeros_like(labels) + np.arange(len(labels))[:, None] + delay
-        return cls(inputs, labels, known_at, statuses)
-
-    def between(self, start: int, stop: int) -> "Examples":
-        """These rows alone, renumbered, without the labels that are not yet known at `stop`."""
-        known_at = self.known_at[start:stop]
-        labels = np.where(known_at <= stop, self.labels[start:stop], np.nan)
-        return Examples(
-            self.inputs[start:stop], labels, known_at - start, self.statuses[start:stop]
-        )
-
-
-class History(msgspec.Struct):
-    """A ring of the last `capacity` records. It takes memory only as it fills."""
+class History(Struct):
+    """Two rings, which take memory only as they fill: the records of the last `capacity` rows,
+    and the network's state before every `spacing`-th row from `origin`."""
 
     capacity: int
-    origin: int  # the number of the first row ever added
-    records: Matrix
+    origin: int  # the first row ever added
     end: int
-    checkpoints: dict[int, Vector] = {}  # row -> the network's state before it
-    spacing: int = _CHECKPOINT_ROWS  # of the checkpoints
-    resets: list[int] = []  # rows that have a checkpoint because the state was reset
+    spacing: int
+    records: Matrix
+    checkpoints: Matrix
 
     @classmethod
     def starting_at(cls, row: int, capacity: int, width: int, state_size: int) -> "History":
         """Checkpoints are spaced so that they take no more than about two numbers for each row."""
         spacing = max(_CHECKPOINT_ROWS, min(state_size // 2, capacity // 4))
-        return cls(capacity, row, np.zeros((0, width)), row, spacing=spacing)
+        return cls(capacity, row, row, spacing, np.zeros((0, width)), np.zeros((0, state_size)))
 
-    @property
-    def _slots(self) -> int:
-        """Enough for `capacity` rows and the run-up from the checkpoint before the oldest."""
-        return self.capacity + self.spacing
-
-    @property
+    @compiled
     def start(self) -> int:
         return max(self.origin, self.end - self.capacity)
 
-    def __getitem__(self, row: int) -> Vector:
-        record: Vector = self.records[(row - self.origin) % self._slots]
-        return record
+    @compiled
+    def slots(self) -> int:
+        """Enough for `capacity` rows and the run-up from the checkpoint before the oldest."""
+        return self.capacity + self.spacing
 
+    @compiled
+    def slot(self, row: int) -> int:
+        return (row - self.origin) % self.slots()
+
+    @compiled
+    def checkpoint_before(self, row: int) -> tuple[int, int]:
+        """The last row up to `row` that has one, and its place in the ring."""
+        number = (row - self.origin) // self.spacing
+        return self.origin + number * self.spacing, number % (self.slots() // self.spacing + 2)
+
+    @compiled
+    def needs_room(self) -> bool:
+        full = self.slot(self.end) == len(self.records)
+        return full or self.checkpoint_before(self.end)[1] == len(self.checkpoints)
+
+    @compiled
     def append(self, record: Vector, state_before: Vector) -> None:
-        count, slots = self.end - self.origin, self._slots
-        if count % self.spacing == 0:
-            self.checkpoints[self.end] = state_before.copy()
-            while (oldest := next(iter(self.checkpoints))) + self.spacing <= self.start:
-                del self.checkpoints[oldest]
-        if count == len(self.records) < slots:
-            room = min(max(count // 2, _CHECKPOINT_ROWS), slots - count)
-            self.records = np.vstack([self.records, np.zeros((room, len(record)))])
-        self.records[count % slots] = record
+        row, place = self.checkpoint_before(self.end)
+        if row == self.end:
+            copy_into(self.checkpoints[place], state_before)
+        copy_into(self.records[self.slot(self.end)], record)
         self.end += 1
 
-    def overwrite(self, columns: slice, values: Matrix) -> None:
-        """Some columns of the newest records."""
-        rows = np.arange(self.end - len(values), self.end)
-        self.records[(rows - self.origin) % self._slots, columns] = values
+    def make_room(self) -> None:
+        count = min(len(self.records) * 3 // 2 + _CHECKPOINT_ROWS, self.slots())
+        self.records = _lengthened(self.records, count)
+        self.checkpoints = _lengthened(self.checkpoints, count // self.spacing + 2)
 
-    def checkpoint_for(self, row: int) -> int:
-        regular = row - (row - self.origin) % self.spacing
-        if self.resets and self.resets[-1] > regular and (at := bisect(self.resets, row)):
-            return max(regular, self.resets[at - 1])
-        return regular
+    def slots_between(self, start: int, stop: int) -> Indices:
+        return (np.arange(start, stop) - self.origin) % self.slots()
 
-    def add_reset(self, state: Vector) -> None:
-        """The next row starts from `state`."""
-        self.checkpoints[self.end] = state.copy()
-        self.resets = [row for row in self.resets if row in self.checkpoints] + [self.end]
+    def newest(self, count: int, capacity: int) -> "History":
+        """A copy that has at least the last `count` rows, as far as `capacity` allows."""
+        first = max(self.end - min(count, capacity), self.start())
+        origin = self.checkpoint_before(first)[0]
+        places = [self.checkpoint_before(row)[1] for row in range(origin, self.end, self.spacing)]
+        records = self.records[self.slots_between(origin, self.end)]
+        return History(capacity, origin, self.end, self.spacing, records, self.checkpoints[places])
 
-    def between(self, start: int, stop: int) -> Matrix:
-        """The records of these rows, oldest first. They may be a view."""
-        first = (start - self.origin) % self._slots
-        if first + stop - start <= self._slots:
-            return self.records[first : first + stop - start]
-        return self.records[(np.arange(start, stop) - self.origin) % self._slots]
+
+def _lengthened(ring: Matrix, count: int) -> Matrix:
+    return np.vstack([ring, np.zeros((max(count - len(ring), 0), ring.shape[1]))])

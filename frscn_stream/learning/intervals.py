@@ -1,9 +1,11 @@
 """Prediction intervals by adaptive conformal calibration."""
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
 
-import msgspec
+from frscn_stream.compilation.kernels import compiled
+from frscn_stream.compilation.structs import Struct
 
 _LEAST_STEP = 0.04
 _FIRST_STEP = 1.5
@@ -13,7 +15,7 @@ _NARROWEST = 1e-9
 _OLDEST = 8.0
 
 
-class ConformalInterval(msgspec.Struct):
+class ConformalInterval(Struct):
     """Half an interval's width, in scaled units, is level × recent error^0.4 × difficulty.
 
     The level rises at each miss and sinks at each hit, by steps that balance only when the share
@@ -42,13 +44,14 @@ class ConformalInterval(msgspec.Struct):
 
     def rescaled(self, ratio: float) -> "ConformalInterval":
         """The same, in units in which errors are `ratio` times as large."""
-        return msgspec.structs.replace(
+        return replace(
             self,
             level=self.level * ratio**0.6,
             recent=self.recent * ratio,
             usual_move=self.usual_move * ratio,
         )
 
+    @compiled
     def difficulty(self, age: float, move: float, doubt: float) -> float:
         """How hard a row is, from the last label's age, the prediction's distance from that label,
         and the factor by which a lack of evidence raises the squared error.
@@ -62,9 +65,11 @@ class ConformalInterval(msgspec.Struct):
         staleness = math.pow(min(age / self.usual_age, _OLDEST), self.ageing)
         return evidence * staleness * math.pow((move / self.usual_move + 0.5) / 1.5, 0.25)
 
+    @compiled
     def half_width(self, difficulty: float) -> float:
         return self.level * math.pow(self.recent, 0.4) * difficulty + _NARROWEST
 
+    @compiled
     def update(self, error: float, half_width: float, difficulty: float) -> None:
         """Learn from the absolute error of a prediction that was published with `half_width`."""
         missed = error > half_width

@@ -1,5 +1,6 @@
 """Tell a wrong lab result from a real change, in the stream and in training data."""
 
+from dataclasses import field
 from typing import Any
 
 import msgspec
@@ -7,6 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from frscn_stream.arrays import Mask, Vector
+from frscn_stream.compilation.kernels import compiled
+from frscn_stream.compilation.structs import Struct
+from frscn_stream.learning.prediction import Flag, Prediction
 from frscn_stream.network.scaling import SPIKE
 
 _SLIPS = (0.01, 0.1, 10.0, 100.0)
@@ -28,7 +32,7 @@ class HeldLabel(msgspec.Struct, array_like=True):
     needs: int
 
 
-class LabCheck(msgspec.Struct):
+class LabCheck(Struct):
     """Holds back a label far from its prediction, until the next labels agree with it.
 
     A spike is always doubted. When `strict`, so is a label several interval widths out, if no
@@ -41,41 +45,42 @@ class LabCheck(msgspec.Struct):
     training_peak: float = 0.0  # the largest error in training: how sharply this plant can jump
     usual_error: float = 0.0
     peak: float = 0.0  # the largest recent error, fading
-    held: list[HeldLabel] = []
+    held: list[HeldLabel] = field(default_factory=list)
     swing_share: float = 0.0  # of a prediction's distance from the mean that it may be out by
+    holding: bool = field(init=False)
 
-    def review(
-        self, row: int, label: float, expected: float, half_width: float, guessed: bool
-    ) -> list[HeldLabel] | None:
-        """None to accept the label as usual. Otherwise those to learn now, which may be none.
+    def __post_init__(self) -> None:
+        self.hold(self.held)
 
-        A prediction is `guessed` if there was no evidence for its row.
-        """
-        error = label - expected
-        needs = self._confirmations(label, expected, half_width, guessed)
-        if not needs:
+    def hold(self, labels: list[HeldLabel]) -> None:
+        self.held, self.holding = labels, bool(labels)
+
+    def review(self, row: int, label: float, prediction: Prediction) -> list[tuple[int, float]]:
+        """The rows and labels to learn now: this one, any that it confirms too, or none."""
+        error, needs = label - prediction.value, self.confirmations(label, prediction)
+        if not needs:  # an ordinary label has come, so those held back were wrong
+            self.hold([])
             self.accept(abs(error))
-            return None
+            return [(row, label)]
         if self.is_absurd(error):
             return []
         agreeing = [each for each in self.held if each.row != row and _agree(each.error, error)]
-        self.held = [*agreeing, HeldLabel(row, label, error, needs)]
+        self.hold([*agreeing, HeldLabel(row, label, error, needs)])
         # An upset may pass through ten times the prediction by chance, so its onset decides.
         spiked = any(each.needs == _TO_CONFIRM_SPIKE for each in self.held)
         if len(self.held) < (_TO_CONFIRM_SPIKE if spiked else self.held[0].needs):
             return []
-        confirmed, self.held = self.held, []
+        confirmed = self.held
+        self.hold([])
         self.peak = max(self.peak, *(abs(each.error) for each in confirmed))
-        return confirmed
+        return [(each.row, each.label) for each in confirmed]
 
     def is_absurd(self, error: Any) -> Any:
         """No number of repeats makes such an error real. Takes a float or an array."""
         return abs(error) > _NEVER_REAL * self.unit
 
+    @compiled
     def accept(self, miss: float) -> None:
-        """An ordinary label has come, so those held back were wrong."""
-        if self.held:
-            self.held = []
         self.peak = miss if miss > self.peak else _PEAK_MEMORY * self.peak
 
     def stand_in(self, label: float, expected: float) -> float:
@@ -93,12 +98,13 @@ class LabCheck(msgspec.Struct):
         corrected = _corrected(label, expected)
         return corrected if _slipped(label, expected, self.training_peak) else expected
 
-    def _confirmations(
-        self, label: float, expected: float, half_width: float, guessed: bool
-    ) -> int:
+    @compiled
+    def confirmations(self, label: float, prediction: Prediction) -> int:
         """How many such labels in a row make this one credible; 0 if it is credible alone."""
-        miss = abs(label - expected)
-        if foreseen := (label > expected) == (expected > self.mean):  # the inputs pointed this way
+        expected, half_width = prediction.value, prediction.half_width
+        miss, guessed = abs(label - expected), int(prediction.flags) & Flag.NO_EVIDENCE.value
+        foreseen = (label > expected) == (expected > self.mean)  # the inputs pointed this way
+        if foreseen:
             half_width = max(half_width, self.swing_share * abs(expected - self.mean))
         if miss <= _SLIP_WIDTHS * half_width:
             return 0
@@ -114,6 +120,7 @@ class LabCheck(msgspec.Struct):
         return _TO_CONFIRM_STRAY if unprecedented and miss > _STRAY_WIDTHS * half_width else 0
 
 
+@compiled
 def _slipped(label: float, expected: float, usual_error: float) -> bool:
     """Whether moving the decimal point would make the label unremarkable."""
     size = abs(expected)
@@ -121,8 +128,13 @@ def _slipped(label: float, expected: float, usual_error: float) -> bool:
     return abs(_corrected(label, expected) - expected) < allowed
 
 
+@compiled
 def _corrected(label: float, expected: float) -> float:
-    return min((label * slip for slip in _SLIPS), key=lambda moved: abs(moved - expected))
+    nearest = label * _SLIPS[0]
+    for slip in _SLIPS:
+        if abs(label * slip - expected) < abs(nearest - expected):
+            nearest = label * slip
+    return nearest
 
 
 def _agree(earlier: float, later: float) -> bool:

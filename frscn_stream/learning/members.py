@@ -5,17 +5,21 @@ this row, over its usual squared error. Above 1, the labels so far say little ab
 """
 
 import math
+from dataclasses import replace
 
-import msgspec
 import numpy as np
-from msgspec.structs import replace
 
 from frscn_stream.arrays import Indices, Matrix, Vector
-from frscn_stream.learning.member_kernels import Parts, kalman, project
+from frscn_stream.compilation.kernels import compiled
+from frscn_stream.compilation.structs import Struct
+from frscn_stream.learning.member_kernels import dot, gather, keep_signs, quadratic, times
 from frscn_stream.learning.updates import Correction, Rls
 
+_OFFSET = 1e-12  # the paper's c
+_LEVELS = 3  # the weights of a Kalman member that are not gains: its mean, creep and bias
 
-class KalmanMember(msgspec.Struct, tag="kalman"):
+
+class KalmanMember(Struct):
     """The paper's matrix update, from the prior's covariance, with weights that drift in time.
 
     The last weight is a bias that fades with the age of the newest label.
@@ -27,37 +31,92 @@ class KalmanMember(msgspec.Struct, tag="kalman"):
     variances: Vector  # of each weight, before any label
     rates: Vector  # at which each weight drifts, per row
     noise: float  # the variance of a label
-    influences: Matrix  # of the last few labels on the weights, as a ring
-    label_rows: list[int]  # theirs
+    influences: Matrix  # the weights' derivatives in the last few labels, as a ring
+    label_rows: Indices  # theirs
     labels: int = 0
     usual: float = 1.0  # the variance that it expects of its error on an ordinary row
     row: int = 0  # of the newest label
+    shrinking_rows: float = 0.0  # the most of the time between two labels in which gains shrink
 
+    @compiled
     def fade(self, row: int) -> float:
-        return math.exp(-abs(row - self.row) * self.rates.item(-1))
+        return math.exp(-abs(row - self.row) * self.rates[-1])
 
-    @property
-    def parts(self) -> Parts:
-        return self.columns, self.weights, self.covariance, self.usual, False
+    @compiled
+    def vote(self, features: Vector, row: int) -> tuple[float, float]:
+        own, value = gather(self.weights, self.columns, features, self.fade(row))
+        return value, quadratic(self.covariance, own) / self.usual
 
+    @compiled
     def learn(self, features: Vector, label: float, row: int) -> float:
-        """Returns the variance that it expected of its error."""
-        gap, self.row = row - self.row, max(row, self.row)
-        slot, self.labels = self.labels % len(self.label_rows), self.labels + 1
-        self.label_rows[slot] = row
-        return kalman(
-            self.weights, self.columns, features, label,
-            self.covariance, self.variances, self.rates, self.noise, gap, self.influences, slot,
-        )  # fmt: skip
+        """Let time pass up to `row`, and learn. Returns the variance that it expected of its error.
+
+        Time makes a gain less certain, but leaves it near to what was learned.
+        """
+        weights, covariance, size = self.weights, self.covariance, len(self.weights)
+        fade = 1.0 if row > self.row else self.fade(row)  # a newer label has overtaken this one
+        gap, self.row = float(max(row - self.row, 0)), max(row, self.row)
+        kept, left = _kept(self.rates, gap), _kept(self.rates, min(gap, self.shrinking_rows))
+        for i in range(size):
+            left[i] = left[i] if i < size - _LEVELS else kept[i]
+            weights[i] *= left[i]
+        own, value = gather(weights, self.columns, features, fade)
+        # Time turns P into kept·P·kept + renewed. P is large, so it is read once and written once.
+        renewed, faded = np.empty(size), np.empty(size)
+        for i in range(size):
+            renewed[i], faded[i] = (1 - kept[i] * kept[i]) * self.variances[i], kept[i] * own[i]
+        direction = times(covariance, faded)
+        for i in range(size):
+            direction[i] = kept[i] * direction[i] + renewed[i] * own[i]
+        variance = self.noise + (1 - fade * fade) * self.variances[-1]
+        variance += max(dot(own, direction), 0.0)
+        self._track_influences(row, own, left, direction, variance)
+        root = math.sqrt(variance)
+        for i in range(size):
+            direction[i] /= root
+            weights[i] += direction[i] * (label - value) / root
+        for i in range(size):
+            line, own_share, along = covariance[i], kept[i], direction[i]
+            for j in range(size):
+                line[j] = line[j] * (own_share * kept[j]) - along * direction[j]
+            line[i] += renewed[i]
+        return float(variance)
+
+    @compiled
+    def _track_influences(
+        self, row: int, own: Vector, left: Vector, direction: Vector, variance: float
+    ) -> None:
+        slot, faded = self.labels % len(self.label_rows), np.empty(len(own))
+        self.label_rows[slot], self.labels = row, self.labels + 1
+        self.influences[slot][:] = 0.0
+        for i in range(len(own)):
+            faded[i] = left[i] * own[i]
+        for at in range(len(self.influences)):
+            influence = self.influences[at]
+            share = ((at == slot) - dot(faded, influence)) / variance
+            for i in range(len(own)):
+                influence[i] = influence[i] * left[i] + share * direction[i]
+
+    @compiled
+    def keep_signs(self, signs: Vector) -> None:
+        keep_signs(self.weights, self.columns, self.covariance, signs)
 
     def correct(self, correction: Correction) -> None:
         """A label that has left the ring has little bearing any more, and is left as it was."""
-        if correction.row in self.label_rows:
-            slot = self.label_rows.index(correction.row)
+        for slot in np.flatnonzero(self.label_rows == correction.row)[:1]:
             self.weights += correction.change * self.influences[slot]
 
 
-class RlsMember(msgspec.Struct, tag="rls"):
+@compiled
+def _kept(rates: Vector, rows: float) -> Vector:
+    """The share of each weight's deviation that is left after so many rows."""
+    kept = np.empty(len(rates))
+    for i in range(len(rates)):
+        kept[i] = kept[i - 1] if i and rates[i] == rates[i - 1] else math.exp(-rows * rates[i])
+    return kept
+
+
+class RlsMember(Struct):
     """The paper's matrix update with forgetting, for weights that include past labels'."""
 
     columns: Indices
@@ -67,12 +126,18 @@ class RlsMember(msgspec.Struct, tag="rls"):
     def fade(self, row: int) -> float:
         return 1.0
 
-    @property
-    def parts(self) -> Parts:
-        return self.columns, self.weights, self.rls.covariance, 1.0, False
+    @compiled
+    def vote(self, features: Vector, row: int) -> tuple[float, float]:
+        own, value = gather(self.weights, self.columns, features, 1.0)
+        return value, quadratic(self.rls.covariance, own)
 
+    @compiled
     def learn(self, features: Vector, label: float, row: int) -> None:
-        self.rls.learn(self.weights, features.take(self.columns), label)
+        self.rls.learn(self.weights, gather(self.weights, self.columns, features, 1.0)[0], label)
+
+    @compiled
+    def keep_signs(self, signs: Vector) -> None:
+        keep_signs(self.weights, self.columns, self.rls.covariance, signs)
 
     def correct(self, correction: Correction) -> None:
         self.rls.correct(
@@ -80,7 +145,7 @@ class RlsMember(msgspec.Struct, tag="rls"):
         )
 
 
-class ProjectionMember(msgspec.Struct, tag="projection"):
+class ProjectionMember(Struct):
     """The projection update, with each feature scaled by how far its weight is free to move.
 
     Its size is linear in the features. In place of a covariance it has a few fixed draws from the
@@ -95,19 +160,33 @@ class ProjectionMember(msgspec.Struct, tag="projection"):
     rate: float  # at which the last weight fades, per row
     row: int = 0
 
+    @compiled
     def fade(self, row: int) -> float:
         return math.exp(-abs(row - self.row) * self.rate)
 
-    @property
-    def parts(self) -> Parts:
-        return self.columns, self.weights, self.draws, 1.0, True
+    @compiled
+    def vote(self, features: Vector, row: int) -> tuple[float, float]:
+        own, value = gather(self.weights, self.columns, features, self.fade(row))
+        scatter = times(self.draws, own)
+        return value, dot(scatter, scatter) / len(scatter)
 
+    @compiled
     def learn(self, features: Vector, label: float, row: int) -> None:
-        fade = self.fade(row)
+        weights, fade = self.weights, self.fade(row)
         if row > self.row:
-            self.weights[-1] *= fade
+            weights[-1] *= fade
             self.row, fade = row, 1.0
-        project(self.weights, self.columns, features, label, fade, self.metric, self.gain)
+        own, value = gather(weights, self.columns, features, fade)
+        direction = np.empty(len(own))
+        for i in range(len(own)):
+            direction[i] = self.metric[i] * own[i]
+        stride = self.gain * (label - value) / (_OFFSET + dot(direction, own))
+        for i in range(len(own)):
+            weights[i] += stride * direction[i]
+
+    @compiled
+    def keep_signs(self, signs: Vector) -> None:
+        keep_signs(self.weights, self.columns, self.draws[:0], signs)
 
     def correct(self, correction: Correction) -> None:
         change = replace(self, weights=np.zeros(len(self.weights)), row=correction.row)

@@ -1,18 +1,30 @@
 """A tuned sensor's readout: a few members and the labels alone, weighted by their recent error."""
 
-import msgspec
+import math
+from dataclasses import field
+
 import numpy as np
 
 from frscn_stream.arrays import Vector
-from frscn_stream.learning.member_kernels import ERROR_MEMORY, keep_signs, mix, track_errors
+from frscn_stream.compilation.kernels import compiled
+from frscn_stream.compilation.structs import Struct
+from frscn_stream.learning.member_kernels import dot
 from frscn_stream.learning.members import Member
 from frscn_stream.learning.updates import Correction
-from frscn_stream.network.compiled import specialised
+from frscn_stream.network.scaling import SPREAD
+
+NO_EVIDENCE = 4.0
+"""The leverage beyond which a row is not like any that was labelled: twice the usual error."""
 
 _SMOOTHING = 0.2
+_ERROR_MEMORY = 0.98
+_POWER = 6  # a tenth more error halves the weight, nearly
+_LABEL_ERROR = 0.8 / SPREAD  # of always guessing the mean
+_USUAL_RANGE = 2 / SPREAD
+_LEAST_ERROR = 1e-12
 
 
-class Mixture(msgspec.Struct, tag="mixture", dict=True):
+class Mixture(Struct):
     """Works in scaled units. The votes are the members', the last label, and the smoothed labels.
 
     The first member needs no recent label. A member counts for less at a row where its
@@ -25,21 +37,17 @@ class Mixture(msgspec.Struct, tag="mixture", dict=True):
     last: float = 0.0
     smoothed: float = 0.0
     row: int = -1  # of the last label
-    signs: Vector | None = None  # that each feature's weight must have; 0 for either
+    signs: Vector = field(default_factory=lambda: np.zeros(0))  # of each weight; 0 for either
+    trust: Vector = field(init=False)  # in each vote, at the row that was last predicted
 
     def __post_init__(self) -> None:
-        # The members' arrays only ever change in place.
-        self._parts = tuple(member.parts for member in self.members)
-        self._trust = trust = np.zeros(len(self.errors))
-        fades = (1.0,) * len(self.members)
-        self._mix = specialised(
-            mix, self._parts, fades, trust, 0.0, 0.0, True, True, trust, trust, trust
-        )
+        self.trust = np.zeros(len(self.errors))
 
     @property
     def n_votes(self) -> int:
         return len(self.errors)
 
+    @compiled
     def predict(
         self, features: Vector, votes: Vector, row: int, overdue: bool
     ) -> tuple[float, float]:
@@ -47,17 +55,50 @@ class Mixture(msgspec.Struct, tag="mixture", dict=True):
 
         Also writes the votes, for `learn`.
         """
-        fades = tuple([member.fade(row) for member in self.members])
-        return self._mix(
-            self._parts, fades, self.errors, self.last, self.smoothed, overdue,
-            self.signs is None, features, votes, self._trust,
-        )  # fmt: skip
+        trust, errors, last, falls_back = self.trust, self.errors, self.last, not len(self.signs)
+        votes[-2], votes[-1], doubt = last, self.smoothed, 1.0
+        least, usual = math.inf, 0.0
+        for error in errors:
+            least = min(least, error)
+        for at in range(len(errors)):
+            trust[at] = (least / errors[at]) ** _POWER
+            usual += trust[at]
+        for at, member in enumerate(self.members[: 1 if overdue else len(self.members)]):
+            votes[at], leverage = member.vote(features, row)
+            if overdue:
+                doubt = max(leverage, 1.0)
+            elif leverage > 1:
+                doubt += (leverage - 1) * trust[at] / usual
+                trust[at] /= max(falls_back * leverage / NO_EVIDENCE, 1) ** 2
+        if overdue:
+            votes[:-1], trust[:], trust[0] = votes[0], 0.0, 1.0
+            trust[-1] = min(math.sqrt(doubt - 1) * errors[0] / _LABEL_ERROR, 1e9) ** _POWER
+            trust[-1] *= falls_back
+        value = dot(votes, trust) / trust.sum()
+        if falls_back and doubt > NO_EVIDENCE:  # beyond the usual labels and the last, it guesses
+            known = min(max(value, min(last, -_USUAL_RANGE)), max(last, _USUAL_RANGE))
+            value = known + (value - known) * NO_EVIDENCE / doubt
+        return value, doubt
 
+    @compiled
     def learn(self, features: Vector, votes: Vector, label: float, row: int, overdue: bool) -> None:
-        for member in self.members[:1] if overdue else self.members:
+        for member in self.members[: 1 if overdue else len(self.members)]:
             member.learn(features, label, row)
         self._keep_signs()
-        self.follow(None if overdue else votes, label, row)
+        self.follow(votes, label, row, not overdue)
+
+    @compiled
+    def follow(self, votes: Vector, label: float, row: int, votes_count: bool) -> None:
+        """All that a label can teach when its row's features are not to be trusted.
+
+        Votes count as they were cast, since a late label flatters a member that adapts fast.
+        """
+        errors = self.errors
+        for at in range(len(errors) if votes_count else 0):
+            errors[at] += (1 - _ERROR_MEMORY) * (abs(votes[at] - label) - errors[at]) + _LEAST_ERROR
+        self.smoothed += _SMOOTHING * (label - self.smoothed)
+        if row >= self.row:
+            self.last, self.row = label, row
 
     def correct(self, correction: Correction, votes: Vector, label: float, overdue: bool) -> None:
         for member in self.members[:1] if overdue else self.members:
@@ -69,32 +110,21 @@ class Mixture(msgspec.Struct, tag="mixture", dict=True):
             self.last = label
         if not overdue:
             rise = np.abs(votes - label) - np.abs(votes - (label - change))
-            errors = self.errors + (1 - ERROR_MEMORY) * ERROR_MEMORY**since * rise
+            errors = self.errors + (1 - _ERROR_MEMORY) * _ERROR_MEMORY**since * rise
             self.errors = np.maximum(errors, 0.01 * self.errors)
 
+    @compiled
     def _keep_signs(self) -> None:
-        if self.signs is not None:
-            for parts in self._parts:
-                keep_signs(parts, self.signs)
-
-    def follow(self, votes: Vector | None, label: float, row: int) -> None:
-        """All that a label can teach when its row's features are not to be trusted.
-
-        Votes count as they were cast, since a late label flatters a member that adapts fast.
-        """
-        if votes is not None:
-            track_errors(self.errors, votes, label)
-        self.smoothed += _SMOOTHING * (label - self.smoothed)
-        if row >= self.row:
-            self.last, self.row = label, row
+        if len(self.signs):
+            for member in self.members:
+                member.keep_signs(self.signs)
 
     def weights_at(self, features: Vector, row: int, overdue: bool) -> Vector:
         """The single set of weights that gives the prediction for this row."""
-        cast, trust = np.zeros(self.n_votes), self._trust
-        value, _ = self.predict(features, cast, row, overdue)
+        value, _ = self.predict(features, np.zeros(self.n_votes), row, overdue)
         weights = np.zeros(len(features))
-        for member, share in zip(self.members, trust):
-            own = share / trust.sum() * member.weights
+        for member, share in zip(self.members, self.trust):
+            own = share / self.trust.sum() * member.weights
             own[-1] *= member.fade(row)
             np.add.at(weights, member.columns, own)
         weights[0] += value - weights @ features  # the constant stands for the labels alone

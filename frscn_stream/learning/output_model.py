@@ -3,18 +3,17 @@
 import math
 from typing import TypeVar
 
-import msgspec
 import numpy as np
-from msgspec.structs import replace
 
 from frscn_stream.arrays import Vector
+from frscn_stream.compilation.kernels import compiled
+from frscn_stream.compilation.structs import Struct
 from frscn_stream.learning.feedback import Feedback
 from frscn_stream.learning.intervals import ConformalInterval
-from frscn_stream.learning.lab_checks import HeldLabel, LabCheck
-from frscn_stream.learning.member_kernels import NO_EVIDENCE
-from frscn_stream.learning.mixture import Mixture
-from frscn_stream.learning.prediction import Prediction
-from frscn_stream.learning.readout import Readout
+from frscn_stream.learning.lab_checks import LabCheck
+from frscn_stream.learning.mixture import NO_EVIDENCE, Mixture
+from frscn_stream.learning.paper_readout import PaperReadout
+from frscn_stream.learning.prediction import Flag, Prediction
 from frscn_stream.network.scaling import SPREAD
 
 _Label = TypeVar("_Label", float, Vector)
@@ -24,10 +23,10 @@ _UNSETTLED_WIDENING = 3.0
 _WIDTH_WITHOUT_LABELS = 1.645 / SPREAD  # what covers 90% of the training labels, scaled
 
 
-class OutputModel(msgspec.Struct, dict=True):
+class OutputModel(Struct):
     mean: float
     unit: float
-    readout: Mixture | Readout
+    readout: Mixture | PaperReadout
     interval: ConformalInterval
     check: LabCheck
     feedback: Feedback
@@ -35,39 +34,57 @@ class OutputModel(msgspec.Struct, dict=True):
     last_row: int = -1  # of the newest accepted label; what is fed back may be a stand-in
     last_label: float = math.nan
     floor: float = -math.inf  # 0 for an impurity, until a label is below it
-    limits: tuple[float, float] = (-math.inf, math.inf)  # physical
+    lower_limit: float = -math.inf  # physical
+    upper_limit: float = math.inf
     log_from: float = 0.0  # if not 0, labels are learned as logarithms, and a lower one as this
 
-    def __post_init__(self) -> None:
-        self.no_evidence = False  # for the row that was last predicted
-        self.allowed: tuple[float, float] | None = None  # to adaptation, for the next row
+    @compiled
+    def scaled(self, label: float) -> float:
+        learned = math.log(max(label, self.log_from)) if self.log_from else label
+        return (learned - self.mean) / self.unit
 
-    def scaled(self, label: _Label) -> _Label:
-        if self.log_from:
-            label = np.log(np.maximum(label, self.log_from))
-        return (label - self.mean) / self.unit
-
+    @compiled
     def unscaled(self, scaled: _Label) -> _Label:
         value = scaled * self.unit + self.mean
         return np.exp(np.minimum(value, _LARGEST_LOG)) if self.log_from else value
 
-    def published(
-        self, value: float, half_width: float, difficulty: float, age: float, last_label: float
-    ) -> Prediction:
-        """In logarithms an interval reaches less far down than up, so it is cut off there."""
-        low, high = self.limits
-        floor = value * value / (value + half_width) if self.log_from else self.floor
-        return Prediction(
-            value, half_width, difficulty, age, last_label, floor if floor > low else low, high
+    @compiled
+    def predict(
+        self, row: int, features: Vector, votes: Vector, settled: bool,
+        bounds: tuple[float, float], flags: int,
+    ) -> Prediction:  # fmt: skip
+        """`bounds` are those of the adaptation limit, and `flags` those that the inputs raise."""
+        feedback, age, last = self.feedback, math.inf, math.nan
+        if feedback.count:
+            age, last = row - feedback.rows[feedback.count - 1], feedback.values[feedback.count - 1]
+        overdue = age > feedback.patience
+        value, doubt = self.readout.predict(features, votes, row, overdue)
+        difficulty = self.interval.difficulty(age, abs(value - last), doubt)
+        half_width = self.interval.half_width(difficulty)
+        if not settled:
+            half_width *= _UNSETTLED_WIDENING
+        if overdue:
+            half_width = max(half_width, _WIDTH_WITHOUT_LABELS)
+
+        value, half_width, floor = self.unscaled(value), half_width * self.unit, self.floor
+        value = min(max(value, floor, bounds[0]), bounds[1])
+        value = min(max(value, self.lower_limit), self.upper_limit)
+        floor = floor if value >= floor else -math.inf  # the adaptation limit has the last word
+        if self.log_from:  # the interval reaches less far down than up
+            half_width = max(value, self.log_from) * math.expm1(min(half_width, _LARGEST_LOG))
+            floor = value * value / (value + half_width)
+        flags += (
+            Flag.NO_RECENT_LABEL.value * overdue
+            + Flag.NO_EVIDENCE.value * (doubt > NO_EVIDENCE)
+            + Flag.AT_LIMIT.value * (value in (self.lower_limit, self.upper_limit))
+            + Flag.AT_ADAPTATION_LIMIT.value * (value in bounds)
         )
+        return Prediction(
+            value, half_width, difficulty, age, self.last_label,
+            max(floor, self.lower_limit), self.upper_limit, float(flags),
+        )  # fmt: skip
 
-    def review(self, row: int, label: float, prediction: Prediction) -> list[HeldLabel] | None:
-        """As `LabCheck.review`."""
-        value, half_width = prediction.value, prediction.half_width
-        missed = abs(label - value) > half_width and isinstance(self.readout, Mixture)
-        guessed = missed and self.doubt_of(prediction) > NO_EVIDENCE
-        return self.check.review(row, label, value, half_width, guessed)
-
+    @compiled
     def track(self, label: float, prediction: Prediction) -> None:
         """Let the interval learn from a prediction's error."""
         error, half_width = abs(label - prediction.value), prediction.half_width
@@ -77,6 +94,7 @@ class OutputModel(msgspec.Struct, dict=True):
             half_width = math.log1p(half_width / value)
         self.interval.update(error / self.unit, half_width / self.unit, prediction.difficulty)
 
+    @compiled
     def note(self, row: int, label: float) -> None:
         self.feedback.add(row, self.scaled(label))
         if label < self.floor:
@@ -84,43 +102,11 @@ class OutputModel(msgspec.Struct, dict=True):
         if row >= self.last_row:
             self.last_row, self.last_label = row, label
 
-    def inherit(self, old: "OutputModel", shift: int) -> None:
-        """Keep what `old`, whose rows are `shift` lower, has measured of its errors."""
+    def inherit(self, old: "OutputModel") -> None:
+        """Keep what `old` has measured of its errors, since errors in training flatter."""
         ratio = old.unit / self.unit
         self.interval, self.usual_rmse = old.interval.rescaled(ratio), old.usual_rmse
         self.check.peak = old.check.peak
-        self.check.held = [replace(each, row=each.row + shift) for each in old.check.held]
-        new_readout, old_readout = self.readout, old.readout
-        if isinstance(new_readout, Mixture) and new_readout.n_votes == old_readout.n_votes:
-            new_readout.errors = ratio * old_readout.errors
-
-    def doubt_of(self, prediction: Prediction) -> float:
-        """The factor by which a lack of evidence raised a prediction's squared error."""
-        move = abs(self.scaled(prediction.value) - self.scaled(prediction.last_label))
-        return (prediction.difficulty / self.interval.difficulty(prediction.age, move, 1.0)) ** 2
-
-    def predict(
-        self, row: int, features: Vector, fed_back: Vector, votes: Vector, settled: bool
-    ) -> Prediction:
-        """`fed_back` is this output's part of `features`, and is filled here."""
-        feedback, age, last = self.feedback, math.inf, math.nan
-        if feedback.rows:
-            age, last = row - feedback.rows[-1], feedback.values[-1]
-        if feedback.lags or feedback.cycle:
-            fed_back[:] = feedback.features(row)
-        overdue = age > feedback.patience
-        value, doubt = self.readout.predict(features, votes, row, overdue)
-        difficulty = self.interval.difficulty(age, abs(value - last), doubt)
-        self.no_evidence = doubt > NO_EVIDENCE
-        half_width = self.interval.half_width(difficulty)
-        if not settled:
-            half_width *= _UNSETTLED_WIDENING
-        if overdue:
-            half_width = max(half_width, _WIDTH_WITHOUT_LABELS)
-        value, half_width = float(self.unscaled(value)), half_width * self.unit
-        if self.allowed:
-            value = min(max(value, self.allowed[0]), self.allowed[1])
-        value = min(max(value, self.floor, self.limits[0]), self.limits[1])
-        if self.log_from:
-            half_width = max(value, self.log_from) * math.expm1(min(half_width, _LARGEST_LOG))
-        return self.published(value, half_width, difficulty, age, self.last_label)
+        self.check.hold(old.check.held)
+        if isinstance(self.readout, Mixture) and self.readout.n_votes == old.readout.n_votes:
+            self.readout.errors = ratio * old.readout.errors

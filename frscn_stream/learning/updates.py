@@ -12,8 +12,9 @@ import msgspec
 import numpy as np
 
 from frscn_stream.arrays import Indices, Matrix, Vector
+from frscn_stream.compilation.kernels import compiled
+from frscn_stream.compilation.structs import Struct
 from frscn_stream.errors import InputError
-from frscn_stream.network.compiled import compiled, compiled_loop
 from frscn_stream.network.least_squares import Moments
 
 _OFFSET = 1e-6  # the paper's c
@@ -61,7 +62,7 @@ class Correction(NamedTuple):
             yield self.features_of(row), 0.0, row
 
 
-class Projection(msgspec.Struct, tag="projection"):
+class Projection(Struct):
     """Θ += a·e·Gᵀ / (c + s), with s = m·s + GᵀG."""
 
     columns: Indices
@@ -69,10 +70,15 @@ class Projection(msgspec.Struct, tag="projection"):
     memory: float
     energy: float = 0.0
 
+    @compiled
     def learn(self, weights: Vector, features: Vector, label: float) -> None:
-        self.energy = _project(
-            weights, self.columns, features, label, self.gain, self.memory * self.energy
-        )
+        error, energy = label, self.memory * self.energy
+        for j in self.columns:
+            error -= weights[j] * features[j]
+            energy += features[j] * features[j]
+        stride, self.energy = self.gain * error / (_OFFSET + energy), energy
+        for j in self.columns:
+            weights[j] += stride * features[j]
 
     def correct(self, weights: Vector, correction: Correction) -> None:
         change, updater = np.zeros(len(weights)), copy.copy(self)
@@ -80,17 +86,8 @@ class Projection(msgspec.Struct, tag="projection"):
             updater.learn(change, features, label)
         weights += change
 
-    def follow(self, weights: Vector, features: Matrix, labels: Vector, known: Indices) -> Vector:
-        """Predict row n after learning the first `known[n]` labels; one extra entry ends it."""
-        predictions = np.empty(len(features))
-        self.energy = _follow_projection(
-            weights, self.columns, features, labels, known, predictions,
-            self.gain, self.memory, self.energy,
-        )  # fmt: skip
-        return predictions
 
-
-class Rls(msgspec.Struct, tag="rls"):
+class Rls(Struct):
     """Θ += H G e, with H the inverse of Σ G Gᵀ, kept up to date by rank-one steps.
 
     Forgetting makes H grow without bound along whatever the inputs do not excite, such as a
@@ -104,122 +101,42 @@ class Rls(msgspec.Struct, tag="rls"):
     drift: float = 0.0  # how far the constant wanders per label, in noise variances
     turn: int = 0
 
+    @compiled
     def learn(self, weights: Vector, features: Vector, label: float) -> None:
-        self.turn = _rls(
-            weights, self.columns, features, label,
-            self.covariance, self.penalty, self.forgetting, self.drift, self.turn,
-        )  # fmt: skip
+        columns, covariance, penalty, turn = self.columns, self.covariance, self.penalty, self.turn
+        size, forgetting = len(columns), self.forgetting
+        direction, ridge = np.zeros(size), np.empty(size)
+        error, variance = label, 1.0
+        for i in range(size):
+            row, value = covariance[i], features[columns[i]]
+            error -= weights[columns[i]] * value
+            for j in range(size):
+                direction[j] += row[j] * value
+        for i in range(size):
+            variance += direction[i] * features[columns[i]]
+        remaining = covariance[turn, turn] - direction[turn] ** 2 / variance
+        if not (1.0 <= variance < np.inf and remaining > 0):
+            # Rounding has cost H its positive definiteness. Keep the weights and start H afresh.
+            for i in range(size):
+                for j in range(size):
+                    covariance[i, j] = min(1.0, 1 / penalty[i]) if i == j else 0.0
+            return
+
+        root = np.sqrt(variance)
+        renewal = np.sqrt(1 / (1 / (size * penalty[turn]) + remaining)) if forgetting < 1 else 0.0
+        for i in range(size):
+            weights[columns[i]] += direction[i] * error / variance
+            direction[i] /= root
+        for i in range(size):
+            ridge[i] = (covariance[turn, i] - direction[turn] * direction[i]) * renewal
+        growth = 1 / forgetting
+        for i in range(size):
+            row, along, across = covariance[i], direction[i], ridge[i]
+            for j in range(size):
+                row[j] = (row[j] - along * direction[j] - across * ridge[j]) * growth
+        covariance[0, 0] += self.drift
+        self.turn = (turn + 1) % size
 
     def correct(self, weights: Vector, correction: Correction) -> None:
         change = correction.change * self.forgetting ** (len(correction.later_rows) + 1)
         weights[self.columns] += change * self.covariance @ correction.features[self.columns]
-
-    def follow(self, weights: Vector, features: Matrix, labels: Vector, known: Indices) -> Vector:
-        """As `Projection.follow`."""
-        predictions = np.empty(len(features))
-        self.turn = _follow_rls(
-            weights, self.columns, features, labels, known, predictions,
-            self.covariance, self.penalty, self.forgetting, self.drift, self.turn,
-        )  # fmt: skip
-        return predictions
-
-
-@compiled
-def _dot(weights: Vector, features: Vector) -> float:
-    total = 0.0
-    for j in range(len(weights)):
-        total += weights[j] * features[j]
-    return total
-
-
-@compiled
-def vote(weights: Matrix, mix: Vector, features: Vector, votes: Vector) -> float:
-    """Equation 32 for each row of `weights`, into `votes`. Returns their mixture."""
-    for member in range(len(weights)):
-        votes[member] = _dot(weights[member], features)
-    return _dot(mix, votes)
-
-
-@compiled
-def _project(
-    weights: Vector, columns: Indices, features: Vector, label: float, gain: float, energy: float
-) -> float:
-    error = label
-    for j in columns:
-        error -= weights[j] * features[j]
-        energy += features[j] * features[j]
-    stride = gain * error / (_OFFSET + energy)
-    for j in columns:
-        weights[j] += stride * features[j]
-    return energy
-
-
-@compiled
-def _rls(
-    weights: Vector, columns: Indices, features: Vector, label: float,
-    covariance: Matrix, penalty: Vector, forgetting: float, drift: float, turn: int,
-) -> int:  # fmt: skip
-    size = len(columns)
-    direction, ridge = np.zeros(size), np.empty(size)
-    error, variance = label, 1.0
-    for i in range(size):
-        row, value = covariance[i], features[columns[i]]
-        error -= weights[columns[i]] * value
-        for j in range(size):
-            direction[j] += row[j] * value
-    for i in range(size):
-        variance += direction[i] * features[columns[i]]
-    remaining = covariance[turn, turn] - direction[turn] ** 2 / variance
-    if not (1.0 <= variance < np.inf and remaining > 0):
-        # Rounding has cost H its positive definiteness. Keep the weights and start H afresh.
-        for i in range(size):
-            for j in range(size):
-                covariance[i, j] = min(1.0, 1 / penalty[i]) if i == j else 0.0
-        return turn
-
-    root = np.sqrt(variance)
-    renewal = np.sqrt(1 / (1 / (size * penalty[turn]) + remaining)) if forgetting < 1 else 0.0
-    for i in range(size):
-        weights[columns[i]] += direction[i] * error / variance
-        direction[i] /= root
-    for i in range(size):
-        ridge[i] = (covariance[turn, i] - direction[turn] * direction[i]) * renewal
-    growth = 1 / forgetting
-    for i in range(size):
-        row, along, across = covariance[i], direction[i], ridge[i]
-        for j in range(size):
-            row[j] = (row[j] - along * direction[j] - across * ridge[j]) * growth
-    covariance[0, 0] += drift
-    return (turn + 1) % size
-
-
-@compiled_loop
-def _follow_projection(
-    weights: Vector, columns: Indices, features: Matrix, labels: Vector, known: Indices,
-    predictions: Vector, gain: float, memory: float, energy: float,
-) -> float:  # fmt: skip
-    for n in range(len(known)):
-        for m in range(known[n - 1] if n else 0, known[n]):
-            if not np.isnan(labels[m]):
-                energy = _project(weights, columns, features[m], labels[m], gain, memory * energy)
-        if n < len(predictions):
-            predictions[n] = _dot(weights, features[n])
-    return energy
-
-
-@compiled_loop
-def _follow_rls(
-    weights: Vector, columns: Indices, features: Matrix, labels: Vector, known: Indices,
-    predictions: Vector, covariance: Matrix, penalty: Vector, forgetting: float, drift: float,
-    turn: int,
-) -> int:  # fmt: skip
-    for n in range(len(known)):
-        for m in range(known[n - 1] if n else 0, known[n]):
-            if not np.isnan(labels[m]):
-                turn = _rls(
-                    weights, columns, features[m], labels[m],
-                    covariance, penalty, forgetting, drift, turn,
-                )  # fmt: skip
-        if n < len(predictions):
-            predictions[n] = _dot(weights, features[n])
-    return turn

@@ -1,12 +1,15 @@
 """Keep predictions within a set distance of what the model gave as it was fitted."""
 
 import copy
+from dataclasses import replace
 
 import msgspec
-from msgspec.structs import replace
+import numpy as np
 
+from frscn_stream.learning import engine
+from frscn_stream.learning.block import Block
 from frscn_stream.learning.learner import Learner
-from frscn_stream.learning.prediction import Prediction
+from frscn_stream.learning.prediction import VALUE
 
 
 class AdaptationLimit(msgspec.Struct):
@@ -22,7 +25,11 @@ class AdaptationLimit(msgspec.Struct):
             output_model.feedback.restart(fitted.rows)
         return cls(fitted, distances)
 
-    def impose(self, learner: Learner, centres: list[Prediction]) -> None:
-        """On the row that `fitted` has just given the `centres` for."""
-        for output_model, centre, distance in zip(learner.output_models, centres, self.distances):
-            output_model.allowed = (centre.value - distance, centre.value + distance)
+    def impose(self, block: Block, advance: bool = True) -> None:
+        """Give the block its bounds. Without `advance`, it is one row that is only looked at."""
+        own = block.copy(with_labels=False)
+        if advance:
+            engine.run(self.fitted, own)
+        else:
+            self.fitted.look(own, 0)
+        block.bounds = own.predictions[:, :, [VALUE]] + np.outer(self.distances, (-1, 1))

@@ -12,8 +12,9 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from frscn_stream.arrays import Indices, Matrix, Values, Vector
-from frscn_stream.learning.history import Examples
+from frscn_stream.arrays import Indices, Matrix, Vector
+from frscn_stream.learning.block import KNOWN_AT, ROW
+from frscn_stream.learning.examples import Examples
 
 _SEGMENTS = 8_192
 _MOST_VALUES = 40_000_000  # once the segments are rows again
@@ -25,8 +26,8 @@ _OVERHEAD = 8  # a block's centres and scales, in segments
 _LARGEST = 60_000.0  # that 16 bits hold
 
 
-class Block(NamedTuple):
-    """Consecutive segments. It never changes, so copies of an archive share it."""
+class Segments(NamedTuple):
+    """A block of consecutive segments. It never changes, so copies of an archive share it."""
 
     deviations: NDArray[np.float16]  # (segments, inputs)
     centres: Vector
@@ -35,11 +36,11 @@ class Block(NamedTuple):
     statuses: Indices
     averaged: bool
 
-    def __deepcopy__(self, memo: object) -> "Block":
+    def __deepcopy__(self, memo: object) -> "Segments":
         return self
 
     @classmethod
-    def of(cls, values: Matrix, lengths: Indices, statuses: Indices, averaged: bool) -> "Block":
+    def of(cls, values: Matrix, lengths: Indices, statuses: Indices, averaged: bool) -> "Segments":
         finite = np.isfinite(values)
         ordered = np.sort(np.where(finite, values, np.nan), axis=0)
         centres = np.nan_to_num(ordered[finite.sum(axis=0) // 2, np.arange(values.shape[1])])
@@ -61,7 +62,7 @@ class Archive(msgspec.Struct):
 
     start: int
     end: int
-    blocks: list[Block] = []
+    blocks: list[Segments] = []
     labels: Matrix = msgspec.field(default_factory=lambda: np.zeros((0, 4)))
     new_rows: Matrix = msgspec.field(default_factory=lambda: np.zeros((0, 0)))  # with room for more
     new_statuses: list[int] = []  # one for each of them that is in use
@@ -72,33 +73,35 @@ class Archive(msgspec.Struct):
             self.close_block()
 
     @classmethod
-    def of(cls, examples: Examples, start: int) -> "Archive":
-        """`start` is the number of the examples' first row."""
-        archive, n_rows = cls(start, start), len(examples.inputs)
-        examples = examples.between(0, n_rows)
-        rows, outputs = np.nonzero(np.isfinite(examples.labels))
-        known_at = examples.known_at[rows, outputs] + start
-        labels = np.column_stack([rows + start, outputs, examples.labels[rows, outputs], known_at])
+    def of(cls, examples: Examples) -> "Archive":
+        archive, labels = (
+            cls(examples.first_row, examples.first_row),
+            examples.known().label_table(),
+        )
         archive._extend(examples.inputs, examples.statuses, labels)
         return archive
 
-    def append(self, inputs: Values, status: int) -> None:
-        if len(self.new_statuses) == len(self.new_rows):
-            self.close_block()
-            self.new_rows = np.zeros((_BLOCK_ROWS, len(inputs)))
-        self.new_rows[len(self.new_statuses)] = inputs
-        self.new_statuses.append(int(status))
-        self.end += 1
-
-    def add_label(self, row: int, output: int, label: float) -> None:
-        self.new_labels.append((row, output, label, self.end))
+    def append(self, inputs: Matrix, statuses: Indices) -> None:
+        """The labels that became known among these rows are to be in `new_labels` already."""
+        done = 0
+        while done < len(inputs):
+            if len(self.new_statuses) == len(self.new_rows):
+                self.close_block()
+                self.new_rows = np.zeros((_BLOCK_ROWS, inputs.shape[1]))
+            used = len(self.new_statuses)
+            count = min(len(self.new_rows) - used, len(inputs) - done)
+            self.new_rows[used : used + count] = inputs[done : done + count]
+            self.new_statuses += statuses[done : done + count].tolist()
+            self.end, done = self.end + count, done + count
 
     def close_block(self) -> None:
         """After this, what is held so far does not change for the next `_BLOCK_ROWS` rows."""
         if self.new_statuses:
             rows, statuses = self.new_rows[: len(self.new_statuses)], np.array(self.new_statuses)
-            labels = np.array(self.new_labels).reshape(-1, 4)
-            self.new_rows, self.new_statuses, self.new_labels = np.zeros((0, 0)), [], []
+            known = sum(each[KNOWN_AT] <= self.end for each in self.new_labels)
+            labels = np.array(self.new_labels[:known]).reshape(-1, 4)
+            self.new_rows, self.new_statuses = np.zeros((0, 0)), []
+            self.new_labels = self.new_labels[known:]
             self.end -= len(rows)
             self._extend(rows, statuses, labels)
 
@@ -118,10 +121,10 @@ class Archive(msgspec.Struct):
     def labels_between(self, start: int, stop: int) -> Matrix:
         """Those of these rows, in the order that they came."""
         labels = np.vstack([self.labels, np.array(self.new_labels).reshape(-1, 4)])
-        return np.asarray(labels[(labels[:, 0] >= start) & (labels[:, 0] < stop)])
+        return np.asarray(labels[(labels[:, ROW] >= start) & (labels[:, ROW] < stop)])
 
     def forget_labels(self, start: int, stop: int) -> None:
-        self.labels = self.labels[(self.labels[:, 0] < start) | (self.labels[:, 0] >= stop)]
+        self.labels = self.labels[(self.labels[:, ROW] < start) | (self.labels[:, ROW] >= stop)]
         self.new_labels = [each for each in self.new_labels if not start <= each[0] < stop]
 
     def copy(self) -> "Archive":
@@ -130,21 +133,17 @@ class Archive(msgspec.Struct):
         return Archive(self.start, self.end, [*self.blocks], self.labels, *new)
 
     def examples(self, start: int, stop: int, n_outputs: int) -> Examples:
-        """These rows, renumbered from 0, with the labels that were known by `stop`."""
-        inputs, statuses = self.rows(start, stop)
-        labels = np.full((stop - start, n_outputs), np.nan)
-        known_at, held = np.full_like(labels, np.inf), self.labels_between(start, stop)
-        held = held[held[:, 3] <= stop]
-        places = (held[:, 0].astype(int) - start, held[:, 1].astype(int))
-        labels[places], known_at[places] = held[:, 2], held[:, 3] - start  # a correction stands
-        return Examples(inputs, labels, known_at, statuses)
+        """These rows, with the labels that were known by `stop`."""
+        labels = self.labels_between(start, stop)
+        labels = labels[labels[:, KNOWN_AT] <= stop]
+        return Examples.of(*self.rows(start, stop), labels, n_outputs, start)
 
-    def rows(self, start: int, stop: int) -> tuple[Matrix, Vector]:
+    def rows(self, start: int, stop: int) -> tuple[Matrix, Indices]:
         """The inputs and the status of each of these rows."""
         width = len(self.blocks[0].centres) if self.blocks else self.new_rows.shape[1]
         inputs, statuses, first = (
             np.empty((stop - start, width)),
-            np.empty(stop - start),
+            np.empty(stop - start, np.int64),
             self.start,
         )
 
@@ -162,12 +161,12 @@ class Archive(msgspec.Struct):
             fill(self.new_rows, np.array(self.new_statuses), np.arange(len(self.new_statuses)))
         return inputs, statuses
 
-    def _extend(self, inputs: Matrix, statuses: Vector, labels: Matrix) -> None:
-        batches = np.maximum(labels[:, 0] - self.end, 0) // _BATCH_ROWS
+    def _extend(self, inputs: Matrix, statuses: Indices, labels: Matrix) -> None:
+        batches = np.maximum(labels[:, ROW] - self.end, 0) // _BATCH_ROWS
         for batch, first in enumerate(range(0, len(inputs), _BATCH_ROWS)):
             part = slice(first, first + _BATCH_ROWS)
             lengths = np.ones(len(inputs[part]), dtype=np.int64)
-            self.blocks.append(Block.of(inputs[part], lengths, statuses[part].astype(int), False))
+            self.blocks.append(Segments.of(inputs[part], lengths, statuses[part].copy(), False))
             self.labels = np.vstack([self.labels, labels[batches == batch]])
             self.end += len(lengths)
             self._make_room()
@@ -180,7 +179,7 @@ class Archive(msgspec.Struct):
                 return
             if too_long or not self._average_a_batch():
                 self.start += int(blocks.pop(0).lengths.sum())
-                self.labels = self.labels[self.labels[:, 0] >= self.start]
+                self.labels = self.labels[self.labels[:, ROW] >= self.start]
 
     def _average_a_batch(self) -> bool:
         """False if there are too few whole rows left."""
@@ -191,7 +190,7 @@ class Archive(msgspec.Struct):
             return False
         batch = self.blocks[first : first + count]
         numbers = np.arange(rows[count - 1]) + self.end - rows[-1]
-        labelled = np.append(np.unique(self.labels[:, 0]), self.end)
+        labelled = np.append(np.unique(self.labels[:, ROW]), self.end)
         distances = labelled[np.searchsorted(labelled, numbers)] - numbers
         far = np.log(np.maximum(distances / _EXACT_ROWS, 1)) // math.log(_GROWTH)
         statuses = np.concatenate([block.statuses for block in batch])
@@ -201,7 +200,7 @@ class Archive(msgspec.Struct):
         starts = np.flatnonzero(np.append(True, np.diff(keys, axis=0).any(axis=1)))
         means = _means(np.vstack([block.values for block in batch]), starts)
         lengths = np.diff(starts, append=len(numbers))
-        self.blocks[first : first + count] = [Block.of(means, lengths, statuses[starts], True)]
+        self.blocks[first : first + count] = [Segments.of(means, lengths, statuses[starts], True)]
         return True
 
 

@@ -4,7 +4,8 @@ import math
 
 import msgspec
 
-from frscn_stream.learning.learner import Learner, ScoredLabel
+from frscn_stream.learning.block import ScoredLabel
+from frscn_stream.learning.learner import Learner
 
 _TOLERATED = 1.5  # times the usual error
 _LARGEST_RATIO = 5.0
@@ -45,24 +46,16 @@ class ShadowTrial(msgspec.Struct):
     """A rival in shadow, and how it compares on labels that it was not trained on."""
 
     rival: Learner
-    offset: int  # the model's row number minus the rival's
-    first_row: int  # the rival's first that counts
-    trained_from: int  # the model's row at which the rival's training labels start
+    first_row: int  # that counts
+    trained_from: int  # the row at which the rival's training labels start
     labels: int = 0
     champion_loss: float = 0.0  # in squared multiples of the champion's usual error
     gain: float = 0.0
     gain_squared: float = 0.0
 
-    def judge(
-        self, row: int, output: int, label: float, accepted: list[ScoredLabel], unit: float
-    ) -> None:
-        if not self.rival.knows(row := row - self.offset):
-            return
-        own = self.rival.learn(row, output, label)
-        if own and accepted and row >= self.first_row:
-            old, new = (
-                ((label - each[-1].prediction.value) / unit) ** 2 for each in (accepted, own)
-            )
+    def judge(self, champions: ScoredLabel, own: ScoredLabel, unit: float) -> None:
+        if own.row >= self.first_row:
+            old, new = (((each.label - each.value) / unit) ** 2 for each in (champions, own))
             self.labels += 1
             self.champion_loss += old
             self.gain += old - new
@@ -77,4 +70,4 @@ class ShadowTrial(msgspec.Struct):
         )
 
     def restarted(self) -> "ShadowTrial":
-        return ShadowTrial(self.rival, self.offset, self.rival.rows, self.trained_from)
+        return ShadowTrial(self.rival, self.rival.rows, self.trained_from)

@@ -1,46 +1,55 @@
-"""A named learner with optional regrowth: what a regressor or a sensor runs, and a file holds."""
+"""A named learner and its retuner: what a regressor or a sensor runs, and a file holds."""
 
-from typing import Any
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from frscn_stream.arrays import Mask, Matrix, Values, Vector
+from frscn_stream.arrays import Mask, Matrix
+from frscn_stream.learning import engine
+from frscn_stream.learning.block import Block
+from frscn_stream.learning.examples import Examples
 from frscn_stream.learning.feedback import Feedback
-from frscn_stream.learning.history import Examples, RowStatus
 from frscn_stream.learning.intervals import ConformalInterval
 from frscn_stream.learning.lab_checks import LabCheck
-from frscn_stream.learning.learner import Learner, ScoredLabel
+from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.output_model import OutputModel
-from frscn_stream.learning.prediction import Prediction
-from frscn_stream.learning.readout import Readout
+from frscn_stream.learning.paper_readout import PaperReadout
 from frscn_stream.learning.updates import Update
 from frscn_stream.model.adaptation_limit import AdaptationLimit
 from frscn_stream.model.archive import Archive
-from frscn_stream.model.regrowth import Champion, Regrowth, Schedule
+from frscn_stream.model.retuner import Retuner, RetuneSchedule
 from frscn_stream.network.frscn import Fitted
 from frscn_stream.network.scaling import SPIKE
 from frscn_stream.tuning.options import TuningOptions
 from frscn_stream.tuning.summary import TuningSummary
 from frscn_stream.tuning.training import train
 
-ADAPTATION_LIMIT = "adaptation limit"
+
+class Part(NamedTuple):
+    """Rows and labels that one learner has run."""
+
+    block: Block
+    learner: Learner
+    retuned: bool  # the learner is new with these rows
+    promoted: bool  # another takes over after them
 
 
 class Model(msgspec.Struct):
-    """Row numbers here run on through changes of learner, while each learner counts its own."""
+    """Rows are numbered from the first training row, by every learner that it ever has."""
 
     inputs: list[Any]
     outputs: list[Any]
     learner: Learner
-    regrowth: Regrowth | None = None
+    retuner: Retuner | None = None
     chosen: TuningSummary | None = None
-    offset: int = 0
     promotions: int = 0
     retunes: int = 0
-    archive: Archive | None = None  # in a file; a running model's is in its regrowth
-    schedule: Schedule | None = None  # likewise
+    archive: Archive | None = None  # in a file; a running model's is in its retuner
+    schedule: RetuneSchedule | None = None  # likewise
     limit: AdaptationLimit | None = None
     frozen: bool = False  # labels are scored, and change nothing
 
@@ -57,13 +66,12 @@ class Model(msgspec.Struct):
         examples: Examples,
         choices: TuningOptions,
         horizon: int,
-        first_row: int = 0,
     ) -> "Model":
-        """Tuned on `examples`, which start at `first_row`, and ready for the row after them."""
+        """Tuned on `examples`, and ready for the row after them."""
         learner, chosen = train(examples, choices, horizon)
-        model = cls(inputs, outputs, learner, chosen=chosen, offset=first_row)
-        model.archive = Archive.of(examples, first_row)
-        model.schedule = Schedule.after(first_row, sum(chosen.labels), model.rows)
+        model = cls(inputs, outputs, learner, chosen=chosen)
+        model.archive = Archive.of(examples)
+        model.schedule = RetuneSchedule.after(examples.first_row, sum(chosen.labels), model.rows)
         model.frozen = not choices.learn
         if choices.max_adaptation:
             model.limit = AdaptationLimit.around(learner, choices.max_adaptation)
@@ -77,7 +85,7 @@ class Model(msgspec.Struct):
         for output, moments in enumerate(fitted.moments):
             mean, unit = float(fitted.target.mean[output]), float(fitted.target.unit[output])
             updater = update.start(columns, moments, fitted.penalty)
-            readout = Readout(fitted.weights[[output]], [updater], np.zeros(1), np.ones(1))
+            readout = PaperReadout(fitted.weights[[output]], [updater], np.zeros(1), np.ones(1))
             error = float(fitted.held_out_error[output])
             interval = ConformalInterval.normal(coverage, error)
             check = LabCheck(mean, unit, strict=False, usual_error=error * unit)
@@ -89,11 +97,14 @@ class Model(msgspec.Struct):
 
     @property
     def rows(self) -> int:
-        return self.learner.rows + self.offset
+        return self.learner.rows
 
     @property
     def used_inputs(self) -> list[Any]:
-        columns = self.learner.columns
+        return self.inputs_of(self.learner)
+
+    def inputs_of(self, learner: Learner) -> list[Any]:
+        columns = learner.columns
         return self.inputs if columns is None else [self.inputs[k] for k in columns]
 
     def usable(self, values: Matrix) -> Mask:
@@ -102,30 +113,23 @@ class Model(msgspec.Struct):
         with np.errstate(all="ignore"):
             return np.asarray(np.abs((values - mean) * gain) <= SPIKE)
 
-    def strange_inputs(self, values: Vector) -> list[str]:
-        """A reason for each of the used inputs that is far from those of training."""
-        known = self.learner.network.layers.inputs.T.tolist()
-        return [
-            f"{'spike' if abs((value - mean) * gain) > SPIKE else 'out of range'}: {tag}"
-            for tag, value, (mean, gain, low, high, _) in zip(self.used_inputs, values, known)
-            if value < low or value > high
-        ]
-
-    def regrow(self, choices: TuningOptions | None) -> None:
-        """Switch regrowth on, or with None off. The learner needs a history for it."""
-        at_rest = self.at_rest()
-        self.regrowth = self.archive = self.schedule = None
+    def retune_with(self, choices: TuningOptions | None) -> None:
+        """Switch retuning on, or with None off. The learner needs a history for it."""
+        kept = self.retuner or self
+        archive, schedule = kept.archive or Archive(self.rows, self.rows), kept.schedule
+        self.retuner = self.archive = self.schedule = None
         if choices is not None:
-            archive = at_rest.archive or Archive(self.rows, self.rows)
-            self.regrowth = Regrowth.of(self.learner, choices, archive, at_rest.schedule)
+            self.retuner = Retuner.of(self.learner, choices, archive, schedule)
 
-    def at_rest(self) -> "Model":
-        """As a file holds it: without what belongs to one asset's stream. It shares the rest."""
-        kept = self.regrowth or self
+    def at_rest(self, rows: int = 0) -> "Model":
+        """As a file holds it: without what belongs to one asset's stream, but for the last `rows`,
+        whose labels may yet come. It shares the rest."""
+        kept, history = self.retuner or self, self.learner.history
+        history = history.newest(rows, rows) if history and rows else None
         return replace(
             self,
-            learner=replace(self.learner, history=None),
-            regrowth=None,
+            learner=dataclasses.replace(self.learner, history=history),
+            retuner=None,
             promotions=0,
             retunes=0,
             archive=kept.archive,
@@ -134,66 +138,76 @@ class Model(msgspec.Struct):
 
     def add_inputs(self, names: list[Any]) -> None:
         """For later tunings to choose from. Nothing happens while a learner is being trained."""
-        if self.regrowth is not None and self.regrowth.job is None:
+        if self.retuner is not None and self.retuner.job is None:
             self.inputs = [*self.inputs, *names]
-            self.regrowth.add_inputs(len(names))
+            self.retuner.add_inputs(len(names))
 
     def reset(self) -> None:
-        """As `Learner.reset`. The next row's status is to be AFTER_BREAK."""
-        self.learner.reset()
+        """Forget the rows so far, and keep what was learned. The next row is to be a NEW_RUN."""
+        self.learner.start_washout(True)
         if self.limit is not None:
-            self.limit.fitted.reset()
-        if self.regrowth is not None:
-            for trial in filter(None, (self.regrowth.trial, self.regrowth.former_champion)):
-                trial.rival.reset()
+            self.limit.fitted.start_washout(True)
 
     def would_wait(self) -> bool:
-        regrowth = None if self.frozen else self.regrowth
-        return regrowth is not None and regrowth.would_wait(self.learner)
+        """Whether the next row needs a learner that is not ready."""
+        retuner = None if self.frozen else self.retuner
+        return retuner is not None and retuner.would_wait(self.learner)
 
-    def advance(self, inputs: Values, status: int = 0) -> list[Prediction]:
-        if self.regrowth is not None and (
-            retuned := self.regrowth.before_row(
-                Champion(self.learner, self.offset), inputs, status, self.frozen
-            )
-        ):
-            (self.learner, self.offset), self.chosen = retuned
-            self.retunes += 1
+    def look(self, block: Block) -> None:
+        """Predict a block's one row as the next, with no change to the state."""
         if self.limit is not None:
-            self.limit.impose(self.learner, self.limit.fitted.advance(inputs, status))
-        return self.learner.advance(inputs, status)
+            self.limit.impose(block, advance=False)
+        self.learner.look(block, 0)
 
-    def look(self, inputs: Values) -> list[Prediction]:
+    def run(self, block: Block) -> None:
+        """Fill in the block's predictions, and learn its labels."""
+        if self.retuner is None:
+            self._run_learner(block)
+        else:
+            for _ in self.parts(block):
+                pass
+
+    def parts(self, block: Block, wait: bool = True) -> Iterator[Part]:
+        """`run`, in parts that end wherever the retuner may have something to decide.
+
+        Without `wait`, it ends early at a row whose learner is still being trained.
+        """
+        if (retuner := self.retuner) is None:
+            self._run_learner(block)
+            yield Part(block, self.learner, False, False)
+            return
+        retuner.resume_job(self.learner, self.frozen)
+        first_row, n_rows, n_labels = self.rows, len(block.inputs), len(block.labels)
+        row = label = 0
+        while row < n_rows or label < n_labels:
+            rows, retunes = n_rows - row, self.retunes
+            if not self.frozen and rows and retuner.is_due(self.learner):
+                if label < n_labels and block.row_of_label(label, first_row) <= row:
+                    rows = 0  # these labels count toward the decision
+                elif wait or not retuner.would_wait(self.learner):
+                    self._retune(retuner, block.inputs.shape[1])
+                    rows = 1
+                else:
+                    return
+            elif retuner.job is not None:
+                rows = min(rows, max(retuner.job.due - self.rows, 0))
+            row_stop, label_stop = row + rows, label
+            if label < n_labels:
+                most = retuner.labels_before_decision(self.learner)
+                row_stop, label_stop = block.cut(first_row, row_stop, label, label + most)
+            whole = (row, row_stop, label, label_stop) == (0, n_rows, 0, n_labels)
+            part = block if whole else block.part(slice(row, row_stop), slice(label, label_stop))
+            self._run_learner(part)
+            learner, row, label = self.learner, row_stop, label_stop
+            if winner := retuner.follow(learner, part, self.frozen):
+                self.learner, self.chosen, self.promotions = winner, None, self.promotions + 1
+            yield Part(part, learner, self.retunes > retunes, winner is not None)
+
+    def _retune(self, retuner: Retuner, n_inputs: int) -> None:
+        if successor := retuner.decide(self.learner, n_inputs):
+            (self.learner, self.chosen), self.retunes = successor, self.retunes + 1
+
+    def _run_learner(self, block: Block) -> None:
         if self.limit is not None:
-            self.limit.impose(self.learner, self.limit.fitted.look(inputs))
-        return self.learner.look(inputs)
-
-    def bounds_reached(self, predictions: list[Prediction]) -> list[str]:
-        """A reason for each of the latest predictions that a limit has cut short."""
-        reasons = []
-        for name, model, prediction in zip(self.outputs, self.learner.output_models, predictions):
-            if prediction.value in model.limits:
-                reasons.append(f"at limit: {name}")
-            if model.allowed and prediction.value in model.allowed:
-                reasons.append(f"{ADAPTATION_LIMIT}: {name}")
-        return reasons
-
-    def knows(self, row: int) -> bool:
-        return self.learner.knows(row - self.offset)
-
-    def learn(self, row: int, output: int, label: float) -> list[ScoredLabel] | None:
-        """As `Learner.learn`."""
-        if self.frozen:
-            sample = self.learner.sample_for_label(own_row := row - self.offset)
-            scored = ScoredLabel(own_row, label, sample.predictions[output], typical=False)
-            return [scored] * (sample.status != RowStatus.STOPPED)
-        accepted = self.learner.learn(row - self.offset, output, label)
-        if self.regrowth is not None and (
-            winner := self.regrowth.after_label(
-                Champion(self.learner, self.offset), row, output, label, accepted or []
-            )
-        ):
-            self.learner, self.offset = winner
-            self.promotions += 1
-            self.chosen = None
-        return accepted
+            self.limit.impose(block)
+        engine.run(self.learner, block, engine.SCORE if self.frozen else engine.LEARN)

@@ -1,6 +1,8 @@
 """Tune a new learner on the archive, on another thread."""
 
 import logging
+import os
+import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import msgspec
@@ -8,6 +10,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from frscn_stream.errors import InputError
+from frscn_stream.learning import engine
+from frscn_stream.learning.block import KNOWN_AT, Block
 from frscn_stream.learning.learner import Learner
 from frscn_stream.model.archive import Archive
 from frscn_stream.tuning.options import TuningOptions
@@ -20,7 +24,22 @@ Trained = tuple[Learner, TuningSummary]
 
 _LEAD_ROWS = 16
 
-_worker = ThreadPoolExecutor(1, thread_name_prefix="regrowth")
+_training = threading.Lock()
+_worker = ThreadPoolExecutor(1, thread_name_prefix="retuning")
+
+
+def _after_fork() -> None:
+    """A forked process has none of its parent's threads."""
+    global _worker
+    _worker = ThreadPoolExecutor(1, thread_name_prefix="retuning")
+    _training.release()
+
+
+if hasattr(os, "register_at_fork"):
+    # A fork waits for a training to end, or the child would inherit whatever locks that held.
+    os.register_at_fork(
+        before=_training.acquire, after_in_parent=_training.release, after_in_child=_after_fork
+    )
 
 
 def cancel_waiting_jobs() -> None:
@@ -41,28 +60,30 @@ class TrainingJob(msgspec.Struct, dict=True):
     scheduled: bool  # or else it answers an alarm
 
     def __post_init__(self) -> None:
-        self._future: Future[Trained | None] | None = None
+        self._submitted: tuple[ThreadPoolExecutor, Future[Trained | None]] | None = None
 
-    def is_due(self, rows: int) -> bool:
-        return rows >= self.stop + _LEAD_ROWS
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return TrainingJob, msgspec.structs.astuple(self)
+
+    @property
+    def due(self) -> int:
+        return self.stop + _LEAD_ROWS
 
     def future(self, archive: Archive, champion: Learner) -> "Future[Trained | None]":
-        if self._future is None:
+        if self._submitted is None or self._submitted[0] is not _worker:
             assert champion.history is not None
             self.start = max(self.start, archive.start)
             n_outputs, horizon = len(champion.output_models), champion.history.capacity
-            self._future = _worker.submit(self._train, archive.copy(), n_outputs, horizon)
-        return self._future
+            future = _worker.submit(self._train, archive.copy(), n_outputs, horizon)
+            self._submitted = _worker, future
+        return self._submitted[1]
 
     def catch_up(self, learner: Learner, archive: Archive) -> None:
         """Take the trained learner through the rows and labels that have come meanwhile."""
         labels = archive.labels_between(self.start, archive.end)
         inputs, statuses = archive.rows(self.stop, archive.end)
-        for row, values, status in zip(range(self.stop, archive.end), inputs, statuses):
-            learner.advance(values.tolist(), int(status))
-            for labelled, output, label, _ in labels[labels[:, 3] == row + 1].tolist():
-                if learner.knows(own_row := int(labelled) - self.start):
-                    learner.learn(own_row, int(output), label)
+        labels = labels[labels[:, KNOWN_AT] > self.stop]
+        engine.run(learner, Block.of(inputs, len(learner.output_models), statuses, labels))
 
     def _train(self, archive: Archive, n_outputs: int, horizon: int) -> Trained | None:
         examples = archive.examples(self.start, self.stop, n_outputs)
@@ -70,7 +91,8 @@ class TrainingJob(msgspec.Struct, dict=True):
         if self.choices.transform:  # online, a result below zero counts as a zero
             np.maximum(examples.labels, 0, out=examples.labels)
         try:
-            return train(examples, self.choices, horizon)
+            with _training:
+                return train(examples, self.choices, horizon)
         except (InputError, np.linalg.LinAlgError) as error:
             log.info("no new network this time: %s", error)
             return None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -123,7 +124,8 @@ def with_rules(
         for offset, each in zip(bounds, reservoirs)
         for to, source in zip(*np.nonzero(np.tril(each.feedback, -1)))
     ]
-    layers = linear.layers._replace(
+    layers = replace(
+        linear.layers,
         rules=np.array([rules.centres, 1 / rules.widths]),
         nodes=np.ascontiguousarray(np.hstack(nodes)),
         links=np.array(links, dtype=np.float64).reshape(-1, 3),

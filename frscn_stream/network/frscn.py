@@ -300,7 +300,9 @@ def _per_rule_weights(
     for part, features in network.features(inputs, rows):
         residual[rows[part]] -= features @ weights.T
     # With every width infinite, each φ is 1/Q, so the features are each rule's (x, u) / Q.
-    evenly = Network(network.layers._replace(rules=0 * network.layers.rules), network.shares)
+    evenly = Network(
+        dataclasses.replace(network.layers, rules=0 * network.layers.rules), network.shares
+    )
     for output, each in enumerate(_moments(evenly, inputs, residual, rows)):
         for rule in range(network.n_rules):
             own = np.arange(network.n_features)[network.features_of(rule)]

@@ -7,18 +7,15 @@ The features of a row are the paper's G(n), after a linear part that all rules s
 A tap is an input's mean over a range of lags. A filter is a dead time and then two first-order
 lags, each of which is a linear leaky node. In the paper's network, u is the inputs. In a tuned one,
 each input's signal in u is a blend of its taps and filters, and the nodes see all of those.
-
-Kernels that call each other stay in this file, because Numba's cache only notices a change to the
-file of the function that it compiled.
 """
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from frscn_stream.arrays import Indices, Matrix, Vector
-from frscn_stream.network.compiled import compiled, compiled_loop
+from frscn_stream.arrays import IndexMatrix, Indices, Matrices, Matrix, Vector
+from frscn_stream.compilation.kernels import compiled, compiled_loop
+from frscn_stream.compilation.structs import Struct
 from frscn_stream.network.scaling import SPIKE
 
 _SETTLING_STEPS = 100
@@ -27,17 +24,17 @@ FAMILIAR, UNFAMILIAR, SPIKED = range(3)
 """How a row's strangest input compares with the training data."""
 
 
-class Layers(NamedTuple):
-    """Everything up to the readout, packed into few arrays because each adds to a call's cost.
+class Layers(Struct):
+    """Everything up to the readout.
 
     The nodes of all sub-reservoirs lie side by side, those of rule i at `bounds[i]:bounds[i + 1]`.
     """
 
     inputs: Matrix  # (5, inputs): mean, gain, the familiar range's two ends, dead time in rows
-    rules: Matrix  # (2, rules, inputs): centres and 1 / widths
+    rules: Matrices  # (2, rules, inputs): centres and 1 / widths
     nodes: Matrix  # (what they see + 2, nodes): input weights, then bias, then the diagonal of W_r
     links: Matrix  # (links, 3): to, from and weight of each entry below the diagonal of W_r
-    taps: Indices  # (taps, 3): input, and the first and last lag to average it over
+    taps: IndexMatrix  # (taps, 3): input, and the first and last lag to average it over
     bounds: Indices
     sigmoid: bool
     filters: Matrix  # (filters, 4): input, dead time in rows, and the leak rates of the two lags
@@ -114,34 +111,6 @@ def step(
     return strangeness
 
 
-@compiled
-def step_unnamed(
-    layers: tuple[Any, ...],
-    state: Vector,
-    inputs: Vector,
-    after: Vector,
-    features: Vector,
-    fire: Vector,
-) -> int:
-    """`step` for `tuple(layers)`. From Python, typing a named tuple takes longer than the step."""
-    return step(Layers(*layers), state, inputs, after, features, fire)
-
-
-@compiled
-def step_and_read_out(
-    layers: tuple[Any, ...], state: Vector, inputs: Vector, after: Vector, features: Vector,
-    weights: Matrix,
-) -> float:  # fmt: skip
-    """`step_unnamed` and equation 32 with the first row of `weights`. NaN for a missing input or
-    a spike."""
-    named, total = Layers(*layers), 0.0
-    if step(named, state, inputs, after, features, np.empty(len(named.bounds) - 1)) == SPIKED:
-        return math.nan
-    for j in range(len(features)):
-        total += weights[0, j] * features[j]
-    return float(total + 0 * inputs.sum())
-
-
 @compiled_loop
 def run(
     layers: Layers, state: Vector, inputs: Matrix, features: Matrix, fire: Matrix, strange: Indices
@@ -151,28 +120,26 @@ def run(
     for n in range(len(inputs)):
         strange[n] = step(layers, before, inputs[n], after, features[n], fire[n])
         before, after = after, before
-    _scale(1.0, before, state)
+    copy_into(state, before)
 
 
 @compiled_loop
-def run_to(
-    layers: tuple[Any, ...], state: Vector, inputs: Matrix, rows: Indices, features: Matrix
-) -> None:
-    """`run` for `tuple(layers)`, which keeps only the features of the sorted `rows`."""
-    named, before, after = Layers(*layers), state.copy(), state.copy()
-    fire, n = np.empty(len(named.bounds) - 1), 0
+def run_to(layers: Layers, state: Vector, inputs: Matrix, rows: Indices, features: Matrix) -> None:
+    """`run`, keeping only the features of the sorted `rows`."""
+    before, after = state.copy(), state.copy()
+    fire, n = np.empty(len(layers.bounds) - 1), 0
     for at in range(len(rows)):
         while n <= rows[at]:
-            step(named, before, inputs[n], after, features[at], fire)
+            step(layers, before, inputs[n], after, features[at], fire)
             before, after, n = after, before, n + 1
-    _scale(1.0, before, state)
+    copy_into(state, before)
 
 
 @compiled
 def _remember(known: Matrix, limit: float, before: Vector, inputs: Vector, history: Vector) -> int:
     """Scale the row and push it onto the history. What is missing or a spike holds its value."""
     n_inputs, strangeness = len(inputs), FAMILIAR
-    _scale(1.0, before[: len(before) - n_inputs], history[n_inputs:])
+    copy_into(history[n_inputs:], before[: len(before) - n_inputs])
     for k in range(n_inputs):
         first = math.isnan(before[k])
         value = (inputs[k] - known[0, k]) * known[1, k]
@@ -229,7 +196,7 @@ def _advance_nodes(
 
 
 @compiled
-def _fire(rules: Matrix, scaled: Vector, fire: Vector) -> None:
+def _fire(rules: Matrices, scaled: Vector, fire: Vector) -> None:
     """`rules.fire_strengths` for one row."""
     nearest, total = np.inf, 0.0
     for rule in range(len(fire)):
@@ -250,3 +217,10 @@ def _fire(rules: Matrix, scaled: Vector, fire: Vector) -> None:
 def _scale(factor: float, source: Vector, target: Vector) -> None:
     for j in range(len(source)):
         target[j] = factor * source[j]
+
+
+@compiled
+def copy_into(target: Vector, source: Vector) -> None:
+    """Numba's `target[:] = source` is several times slower, to run and to compile."""
+    for j in range(len(source)):
+        target[j] = source[j]

@@ -91,7 +91,7 @@ class Network(msgspec.Struct, frozen=True):
         """Take `state` through the rows, in place."""
         inputs = np.ascontiguousarray(inputs, dtype=np.float64)
         last, unused = np.array([len(inputs) - 1]), np.empty((1, self.n_features))
-        kernels.run_to(tuple(self.layers), state, inputs, last, unused)
+        kernels.run_to(self.layers, state, inputs, last, unused)
 
     def features_at(self, inputs: Matrix, rows: Indices, window: int = 1) -> Matrix:
         """The features of the distinct, sorted `rows`, from the zero state. With a `window`, their
@@ -100,7 +100,7 @@ class Network(msgspec.Struct, frozen=True):
             return self._means_at(inputs, rows, window)
         features = np.empty((len(rows), self.n_features))
         inputs = np.ascontiguousarray(inputs, dtype=np.float64)
-        kernels.run_to(tuple(self.layers), self.start(), inputs, rows, features)
+        kernels.run_to(self.layers, self.start(), inputs, rows, features)
         return features
 
     def features(self, inputs: Matrix, rows: Indices) -> Iterator[tuple[slice, Matrix]]:

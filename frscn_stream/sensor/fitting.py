@@ -1,6 +1,6 @@
 """From an export to training examples, through the alignment that production uses."""
 
-import itertools
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -9,17 +9,17 @@ from msgspec.structs import replace
 
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files.export import Export
-from frscn_stream.historian.rows.aligner import Aligner, Row
-from frscn_stream.historian.rows.from_export import aligned
-from frscn_stream.historian.rows.label_queue import Label
+from frscn_stream.historian.rows.aligner import Aligner, Item
+from frscn_stream.historian.rows.from_export import CHUNK, aligned
+from frscn_stream.historian.rows.label_queue import LabelQueue
 from frscn_stream.historian.rows.plan import Plan
-from frscn_stream.learning.history import Examples
+from frscn_stream.learning.examples import Examples
 from frscn_stream.model.model import Model
 from frscn_stream.sensor.fitted_sensor import FittedSensor
-from frscn_stream.sensor.recording import Recording
+from frscn_stream.sensor.row_table import Recording, RowTable
 from frscn_stream.tuning.options import TuningOptions
 
-Steps = Iterable[list[Row | Label]]
+Steps = Iterable[list[Item]]
 Track = Callable[[Steps, int], Steps]
 """Wraps the steps through an export, given their number, to show progress."""
 
@@ -28,63 +28,59 @@ class ExportStream:
     """An export's rows and labels, in the order that a sensor would get them."""
 
     def __init__(
-        self, export: Export, plan: Plan, track: Track | None = None, optional: Iterable[str] = ()
+        self,
+        export: Export,
+        plan: Plan,
+        track: Track | None = None,
+        optional: Iterable[str] = (),
+        aligner: Aligner | None = None,
     ) -> None:
-        """The export need not have the targets, nor the `optional` tags."""
-        self.plan, self.aligner = plan, Aligner(plan)
+        """The export need not have the targets, nor the `optional` tags. With a sensor's
+        `aligner`, the rows go on from those of its model."""
+        self.plan, self.aligner = plan, aligner or Aligner(plan)
         optional = [*optional, *plan.targets]
         tags = [export.find(tag) for tag in plan.tags if tag not in optional]
         tags += export.present(optional)
         steps = aligned(export, tags, self.aligner)
-        self._items = self._to_the_end(track(steps, len(export.times(tags))) if track else steps)
-        self._ahead: list[Row | Label] = []
-        self._recording: Recording | None = None
+        self._steps = iter(track(steps, len(export.times(tags)) // CHUNK + 2) if track else steps)
+        self._rows = self.aligner.labels.rows
+        self._ahead: list[RowTable] = []
 
-    def __iter__(self) -> Iterator[Row | Label]:
-        ahead, self._ahead = self._ahead, []
-        for item in itertools.chain(ahead, self._items):
-            if self._recording is not None:
-                self._recording.add(item)
-            yield item
-        if self._recording is not None:
-            for label in self.aligner.labels.remaining():
-                self._recording.add(label)
+    def __iter__(self) -> Iterator[RowTable]:
+        while self._ahead:
+            yield self._ahead.pop()
+        for items in self._steps:
+            table = RowTable.of(items, self._rows, len(self.plan.inputs))
+            self._rows += len(table.times)
+            yield table
 
     def training(self, n_rows: int | None, until: int | None = None) -> "Training":
         """Take the first rows, or those before a time, with the labels known before the next."""
-        recording, last_time = Recording(self.plan, np.float64), 0
-        for item in self:
-            if isinstance(item, Row):
-                if recording.rows == n_rows or (until is not None and item.time >= until):
-                    self._ahead.append(item)
-                    break
-                last_time = item.time
-            recording.add(item)
-        if n_rows is not None and recording.rows < n_rows:
-            raise InputError(
-                f"--train-rows is {n_rows:,}, but the data has only {recording.rows:,} rows"
-            )
+        recording, rows, last_time = Recording(self.plan, np.float64), 0, 0
+        for table in self:
+            count = len(table.times) if until is None else bisect_left(table.times, until)
+            count = count if n_rows is None else min(count, n_rows - rows)
+            taken, left = table.split(count)
+            recording.add(taken.inputs, taken.statuses, taken.label_table)
+            rows, last_time = rows + count, taken.times[-1] if count else last_time
+            if left.times:
+                self._ahead.append(left)
+                break
+        if n_rows is not None and rows < n_rows:
+            raise InputError(f"--train-rows is {n_rows:,}, but the data has only {rows:,} rows")
         plan = replace(self.plan, trained_until=last_time if self.plan.step else None)
-        return Training(recording.examples(), plan)
-
-    def recording(self, training: "Training") -> Recording:
-        """Keep the training rows and all that is taken from now on, in half the memory."""
-        self._recording = Recording(self.plan, np.float32, training.examples)
-        return self._recording
-
-    def _to_the_end(self, steps: Steps) -> Iterator[Row | Label]:
-        yield from itertools.chain.from_iterable(steps)
-        yield from self.aligner.flush(ended=True)
+        unused = [label for table in self._ahead for label in table.labels]
+        labels = self.aligner.labels.for_file(plan, rows, last_time, unused)
+        return Training(recording.examples(), plan, labels)
 
 
 @dataclass(frozen=True)
 class Training:
     examples: Examples
     plan: Plan
-
-    def model(self, choices: TuningOptions) -> Model:
-        plan = self.plan
-        return Model.tuned([*plan.inputs], [*plan.targets], self.examples, choices, plan.horizon)
+    labels: LabelQueue  # those that are not yet due when the examples end
 
     def fitted(self, choices: TuningOptions, regrow: bool) -> FittedSensor:
-        return FittedSensor(self.model(choices), self.plan, choices, regrow)
+        plan = self.plan
+        model = Model.tuned([*plan.inputs], [*plan.targets], self.examples, choices, plan.horizon)
+        return FittedSensor.stopped_at(model, plan, self.labels, choices, regrow)

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from frscn_stream.arrays import Matrix, Vector
-from frscn_stream.learning.prediction import Prediction
+from frscn_stream.learning.block import ScoredLabel
 
 WINDOW = 200
 
@@ -46,10 +46,9 @@ class Score(msgspec.Struct):
     count: int = 0
     last_label: float = math.nan
 
-    def add(self, label: float, prediction: Prediction, replaces: float = math.nan) -> None:
-        (lower, upper), value = prediction.interval, prediction.value
-        reach = upper - value if label > value else value - lower
-        entry = (label, value, reach, prediction.last_label)
+    def add(self, scored: ScoredLabel) -> None:
+        label, replaces, value = scored.label, scored.replaces, scored.value
+        entry = (label, value, scored.reach, scored.last_label)
         if math.isnan(replaces):
             self.ring[self.count % WINDOW] = entry
             self.count += 1

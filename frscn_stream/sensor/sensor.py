@@ -1,23 +1,28 @@
-"""The one engine. Backtest, replay, demo and daemon all drive this, and it never reads a clock."""
+"""Readings in, predictions out. Backtest, replay and daemon all drive this. It reads no clock."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
-from frscn_stream.arrays import Values
-from frscn_stream.historian.quality import BAD, UNCERTAIN
+from frscn_stream.historian.quality import BAD, GOOD, UNCERTAIN
 from frscn_stream.historian.readings import Readings
 from frscn_stream.historian.rows.aligner import Aligner, Row
 from frscn_stream.historian.rows.label_queue import Label
-from frscn_stream.learning.history import RowStatus
-from frscn_stream.learning.learner import ScoredLabel
-from frscn_stream.learning.prediction import Prediction
-from frscn_stream.model.model import Model
-from frscn_stream.network.kernels import SPIKED
+from frscn_stream.learning.block import Block
+from frscn_stream.learning.learner import Learner
+from frscn_stream.learning.prediction import FLAGS, HALF_WIDTH, Flag, Prediction
+from frscn_stream.model.model import Model, Part
+from frscn_stream.model.quality import ABOUT_INPUTS, Flags, input_reasons, output_reasons
+from frscn_stream.sensor.row_table import RowTable
 from frscn_stream.sensor.scores import Score
 
 QUALITY_NAMES = ("good", "uncertain", "bad")
+
+Doubt = tuple[int, list[str]]
+"""A row's quality, and the reasons for it."""
 
 
 class PredictedRow(msgspec.Struct, gc=False):
@@ -25,6 +30,25 @@ class PredictedRow(msgspec.Struct, gc=False):
     predictions: list[Prediction]
     quality: int
     reasons: list[str]
+    revision: int  # how many times the network had been replaced since the model file's
+
+
+class PredictedBlock(NamedTuple):
+    times: list[int]
+    block: Block
+    doubts: dict[int, Doubt]  # by position; the other rows are good
+    revision: int
+
+    def rows(self, start: int = 0) -> list[PredictedRow]:
+        return [
+            PredictedRow(
+                self.times[at],
+                [*map(Prediction._make, outputs)],
+                *(self.doubts.get(at) or (GOOD, [])),
+                self.revision,
+            )
+            for at, outputs in enumerate(self.block.predictions[start:].tolist(), start)
+        ]
 
 
 class Notice(NamedTuple):
@@ -33,7 +57,6 @@ class Notice(NamedTuple):
     kind: str  # "held", "retuned" or "promoted"
     time: int
     text: str
-    row: int = 0  # the first that a new network predicts
 
 
 class Counts(msgspec.Struct):
@@ -41,25 +64,6 @@ class Counts(msgspec.Struct):
     labels: int = 0
     held: int = 0
     expired: int = 0
-
-
-def status_of(row: Row, columns: list[int] | None = None) -> int:
-    """What a row is good for, in training and online alike, going by the inputs in `columns`."""
-    if not row.running:
-        return RowStatus.STOPPED
-    if row.after_break:
-        return RowStatus.AFTER_BREAK
-    if row.quality == BAD:
-        inputs = row.inputs if columns is None else [row.inputs[k] for k in columns]
-        if 2 * sum(map(math.isnan, inputs)) >= len(inputs):
-            return RowStatus.INCOMPLETE
-    return RowStatus.USABLE
-
-
-def inputs_of(row: Row) -> Values:
-    """A stopped plant's readings are kept out of the reservoir too."""
-    inputs: Values = row.inputs if row.running else [math.nan] * len(row.inputs)
-    return inputs
 
 
 class Sensor(msgspec.Struct, dict=True):
@@ -74,7 +78,7 @@ class Sensor(msgspec.Struct, dict=True):
     scores: list[Score] = []
     queue: list[Row | Label] = []
     counts: Counts = msgspec.field(default_factory=Counts)
-    rows: int = 0
+    rows: int = 0  # how many it has predicted
     latest: PredictedRow | None = None
     fire: list[float] = []
 
@@ -85,8 +89,12 @@ class Sensor(msgspec.Struct, dict=True):
     @property
     def unused_tags(self) -> set[str]:
         """Those that are only kept in case the sensor finds a use for them when it tunes again."""
-        plan, used = self.aligner.plan, self.model.used_inputs
-        return {*plan.inputs, *plan.tags} - {*used, *plan.tags_for(used)}
+        return self._unused_by(self.model.learner)
+
+    @property
+    def revision(self) -> int:
+        """How many times its network has been replaced since it started from its model file."""
+        return self.model.retunes + self.model.promotions
 
     def push(self, readings: Readings) -> None:
         self.queue += self.aligner.push(readings)
@@ -96,92 +104,98 @@ class Sensor(msgspec.Struct, dict=True):
 
     def drain(self, wait: bool = True, until_rows: float = math.inf) -> list[PredictedRow]:
         """Without `wait`, stop at a row whose challenger is not ready. The result is the same."""
-        predictions, done = [], 0
-        for item in self.queue:
-            if isinstance(item, Label):
-                self.learn(item)
-            elif self.rows < until_rows and (wait or not self.model.would_wait()):
-                predictions.append(self.predict(item))
-            else:
-                break
-            done += 1
+        items, room = self.queue, until_rows - self.rows
+        if not wait and self.model.would_wait():
+            room = 0
+        if room < len(items):
+            places = (at for at, item in enumerate(items) if isinstance(item, Row))
+            items = items[: next((at for n, at in enumerate(places) if n >= room), None)]
+        rows, done = [], 0
+        table = RowTable.of(items, self.model.rows, len(self.model.inputs))
+        for predicted in self.run(table, wait):
+            rows += predicted.rows()
+            done += len(predicted.times) + len(predicted.block.labels)
         del self.queue[:done]
-        if predictions:
-            self.fire = self.model.learner.sample.fire.tolist()
-        return predictions
+        return rows
 
-    def predict(self, row: Row) -> PredictedRow:
-        model = self.model
-        status, retunes = status_of(row, model.learner.columns), model.retunes
-        if status and status == RowStatus.AFTER_BREAK and self._follows_training(row):
-            status = RowStatus.USABLE
-        predictions, learner = model.advance(inputs_of(row), status), model.learner
-        if model.retunes > retunes:
-            self._announce("retuned", row.time, "tuned again on all the labels so far")
-        if row.quality and learner.columns is not None:
-            row = row.disregarding(self.unused_tags)
-        quality, reasons = row.quality, row.reasons
-        if not row.running:
-            why = "excluded" if self.aligner.plan.excludes(row.time) else "not running"
-            quality, reasons = BAD, [*reasons, why]
-        elif learner.rows <= learner.settles_at:
-            quality, reasons = max(quality, UNCERTAIN), [*reasons, "warming up"]
-        elif model.frozen:
-            quality, reasons = max(quality, UNCERTAIN), [*reasons, "learning frozen"]
-        else:
-            for output_model, prediction in zip(learner.output_models, predictions):
-                if prediction.age > output_model.feedback.patience:
-                    quality, reasons = max(quality, UNCERTAIN), [*reasons, "no recent label"]
-                    break
-        for output_model in learner.output_models:
-            if output_model.no_evidence and row.running:
-                quality, reasons = max(quality, UNCERTAIN), [*reasons, "no evidence"]
-                break
-        if reached := model.bounds_reached(predictions):
-            quality, reasons = max(quality, UNCERTAIN), reasons + reached
-        if learner.strangeness:
-            quality = max(quality, BAD if learner.strangeness == SPIKED else UNCERTAIN)
-            reasons = reasons + model.strange_inputs(learner.sample.inputs)
-        for prediction in predictions:
-            if not math.isfinite(prediction.value + prediction.half_width):
-                raise ArithmeticError(f"the prediction for row {self.rows} is not finite")
-        self.rows += 1
-        self.counts.rows[quality] += 1
-        self.latest = PredictedRow(row.time, predictions, quality, reasons)
-        return self.latest
+    def run(self, table: RowTable, wait: bool = True) -> Iterator[PredictedBlock]:
+        whole = Block.of(table.inputs, len(self.model.outputs), table.statuses, table.label_table)
+        row = label = 0
+        for part in self.model.parts(whole, wait):
+            block = part.block
+            times = table.times[row : row + len(block.inputs)]
+            doubts = self._doubts(part, table.faulty, row) if times else {}
+            predicted = PredictedBlock(times, block, doubts, self.revision - part.promoted)
+            if times:
+                self._count_rows(predicted, part.learner)
+            if part.retuned:
+                self._announce("retuned", times[0], "tuned again on all the labels so far")
+            if len(block.labels):
+                self._count_labels(block, table.labels[label : label + len(block.labels)])
+            if part.promoted and self.latest is not None:
+                text = "another network has predicted better, and takes over"
+                self._announce("promoted", self.latest.time, text)
+            row, label = row + len(times), label + len(block.labels)
+            yield predicted
 
-    def learn(self, label: Label) -> list[ScoredLabel] | None:
-        """None if the lab check holds the label back."""
-        model = self.model
-        row, promotions = model.rows - 1 - label.back, model.promotions
-        if not model.knows(row):
-            self.counts.expired += 1
-            return []
-        learner, own_row = model.learner, row - model.offset
-        accepted = model.learn(row, label.output, label.value)
-        if accepted is None:
-            self.counts.held += 1
-            expected = learner.sample_for_label(own_row).predictions[label.output].value
+    def _doubts(self, part: Part, faulty: dict[int, Row], first: int) -> dict[int, Doubt]:
+        """`first` is the position in `faulty` of the part's first row."""
+        model, block, learner = self.model, part.block, part.learner
+        flags, count = block.predictions[:, :, FLAGS], len(block.inputs)
+        if not (faulty or model.frozen or flags.any()):
+            return {}
+        places = {*(range(count) if model.frozen else flags.nonzero()[0].tolist())}
+        places.update(at for at in range(count if faulty else 0) if first + at in faulty)
+        unused = self._unused_by(learner) if faulty and learner.columns is not None else set()
+        all_flags = flags.astype(int).tolist()
+        doubts: dict[int, Doubt] = {}
+        worded: dict[tuple[Flags, bool], list[str]] = {}
+        for at in places:
+            quality, reasons, running, own = int(GOOD), [], True, tuple(all_flags[at])
+            if row := faulty.get(first + at):
+                row = row.disregarding(unused)
+                quality, reasons, running = row.quality, row.reasons, row.running
+                if not running:
+                    why = "excluded" if self.aligner.plan.excludes(row.time) else "not running"
+                    quality, reasons = BAD, [*reasons, why]
+            if (own, running) not in worded:
+                worded[own, running] = output_reasons(model.outputs, own, model.frozen, running)
+            reasons = reasons + worded[own, running]
+            if own[0] & ABOUT_INPUTS:
+                values = block.inputs[at, learner.used]
+                reasons += input_reasons(learner, model.inputs_of(learner), values)
+            if reasons:
+                doubts[at] = max(quality, BAD if own[0] & Flag.SPIKE else UNCERTAIN), reasons
+        return doubts
+
+    def _count_rows(self, predicted: PredictedBlock, learner: Learner) -> None:
+        count = len(predicted.times)
+        if not np.isfinite(predicted.block.predictions[:, :, : HALF_WIDTH + 1]).all():
+            raise ArithmeticError(f"a prediction from row {self.rows} on is not finite")
+        self.rows += count
+        self.counts.rows[GOOD] += count - len(predicted.doubts)
+        for quality, _ in predicted.doubts.values():
+            self.counts.rows[quality] += 1
+        (self.latest,), self.fire = predicted.rows(count - 1), learner.sample.fire.tolist()
+
+    def _count_labels(self, block: Block, labels: list[Label]) -> None:
+        self.counts.labels += block.n_scored
+        self.counts.held += len(block.held)
+        self.counts.expired += block.expired
+        for scored in block.scored():
+            self.scores[scored.output].add(scored)
+        for at, expected in block.held:
+            label = labels[at]
             text = (
-                f"{model.outputs[label.output]} = {label.value:g} is held back until later "
+                f"{self.model.outputs[label.output]} = {label.value:g} is held back until later "
                 f"results confirm it, since {expected:.4g} was expected"
             )
             self.notices.append(Notice("held", label.time, text))
-        for scored in accepted or ():
-            self.counts.labels += 1
-            self.scores[label.output].add(scored.label, scored.prediction, scored.replaces)
-        if model.promotions > promotions and self.latest is not None:
-            text = "another network has predicted better, and takes over"
-            self._announce("promoted", self.latest.time, text)
-        return accepted
+
+    def _unused_by(self, learner: Learner) -> set[str]:
+        plan, used = self.aligner.plan, self.model.inputs_of(learner)
+        return {*plan.inputs, *plan.tags} - {*used, *plan.tags_for(used)}
 
     def _announce(self, kind: str, time: int, text: str) -> None:
         inputs = ", ".join(self.model.used_inputs)
-        self.notices.append(Notice(kind, time, f"{text} (inputs: {inputs})", self.rows))
-
-    def _follows_training(self, row: Row) -> bool:
-        """The model's state is that after its last training row, so the next needs no washout."""
-        plan = self.aligner.plan
-        if self.latest or plan.trained_until is None or plan.step is None:
-            return False
-        return 0 < row.time - plan.trained_until < 1.5 * plan.step
+        self.notices.append(Notice(kind, time, f"{text} (inputs: {inputs})"))

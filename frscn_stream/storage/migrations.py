@@ -7,7 +7,7 @@ A migration changes the document in place, as plain maps and lists, in which an 
 from collections.abc import Callable
 from typing import Any
 
-from frscn_stream.storage import version_2
+from frscn_stream.storage import version_2, version_3
 
 _FROM_VERSION: dict[int, dict[str, Callable[[Any], None]]] = {
     1: {
@@ -15,6 +15,7 @@ _FROM_VERSION: dict[int, dict[str, Callable[[Any], None]]] = {
         "snapshot": version_2.snapshot,
         "journal": version_2.journal,
     },
+    2: {"model file": version_3.model_file, "snapshot": version_3.snapshot},
 }
 """By the name of the document. A document that is not listed did not change."""
 

@@ -37,7 +37,7 @@ class Charts:
         target = plan.targets[output]
         self._name = f"{target} ({plan.units[target]})" if target in plan.units else target
         self._scored = np.flatnonzero(self._run.scored(output))
-        self._predictions, self._fire = result.predictions[output], result.fire
+        self._predictions, self._fire = result.predictions[output], result.fire_strengths
         self._coverage = result.fitted.choices.coverage
 
     def timeline(self, last_rows: int | None = None) -> bytes:
@@ -75,8 +75,8 @@ class Charts:
             return _png(figure)
 
     def fire_strengths(self) -> bytes:
-        starts = _bucket_starts(len(self._fire), _MOST_POINTS // 3)
-        strengths = _means(self._fire, starts)
+        starts = _bucket_starts(len(self._run.times), _MOST_POINTS // 3)
+        strengths = _means(self._fire(), starts)
         with rc_context(_STYLE):
             figure = Figure((10, 2.3), layout="constrained")
             axes = figure.subplots()

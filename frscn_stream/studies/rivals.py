@@ -10,9 +10,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from frscn_stream.arrays import Indices, Mask, Matrix, Vector
+from frscn_stream.compilation.kernels import compiled_loop
+from frscn_stream.learning.examples import Examples
 from frscn_stream.learning.feedback import Feedback
-from frscn_stream.learning.history import Examples
-from frscn_stream.learning.updates import Update
+from frscn_stream.learning.updates import Rls, Update
 from frscn_stream.network.configuration import Term, input_ranges, linear_network
 from frscn_stream.network.least_squares import Moments
 from frscn_stream.network.scaling import without_spikes
@@ -132,8 +133,9 @@ class Rivals:
             penalty = np.where((columns > 0) & (columns < len(columns) - lags), ridge, 1e-8)
             weights[columns] = moments.solve(penalty)
             updater = Update("rls", forgetting=keep).start(columns, moments, penalty)
+            assert isinstance(updater, Rls)
             known = np.maximum(self._known[start : len(features)] - start, 0)
-            later = updater.follow(weights, features[start:], targets[start:], known)
+            later = _follow(updater, weights, features[start:], targets[start:], known)
             return np.append(np.zeros(start), later)
 
         trials: list[tuple[float, tuple[int, ...], tuple[int, float, float]]] = []
@@ -148,6 +150,19 @@ class Rivals:
                 trials += zip(losses, [lags] * len(settings), settings)
         _, lags, best = min(trials)
         return follow(design(lags, None), self._trained, *best)
+
+
+@compiled_loop
+def _follow(rls: Rls, weights: Vector, features: Matrix, labels: Vector, known: Indices) -> Vector:
+    """Predict row n after learning the first `known[n]` labels."""
+    predictions = np.zeros(len(known))
+    for n in range(len(known)):
+        for m in range(known[n - 1] if n else 0, known[n]):
+            if not np.isnan(labels[m]):
+                rls.learn(weights, features[m], labels[m])
+        for j in range(len(weights)):
+            predictions[n] += weights[j] * features[n, j]
+    return predictions
 
 
 def _pls(features: Matrix, labels: Vector, known: Mask) -> list[tuple[int, Vector]]:

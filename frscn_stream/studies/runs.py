@@ -1,6 +1,5 @@
 """Run a sensor over a stream and keep what it published, in arrays."""
 
-from array import array
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,10 +9,11 @@ import numpy as np
 import polars as pl
 
 from frscn_stream.arrays import Indices, Mask, Matrix
-from frscn_stream.historian.rows.aligner import Row
-from frscn_stream.historian.rows.label_queue import Label
-from frscn_stream.sensor.fitting import ExportStream
-from frscn_stream.sensor.sensor import QUALITY_NAMES, Notice, Sensor
+from frscn_stream.learning.block import KNOWN_AT, LABEL, NO_LABELS, OUTPUT, ROW, RowStatus
+from frscn_stream.learning.prediction import CEILING, FLOOR, HALF_WIDTH, VALUE
+from frscn_stream.sensor.row_table import RowTable
+from frscn_stream.sensor.scores import nrmse
+from frscn_stream.sensor.sensor import QUALITY_NAMES, Notice, PredictedBlock, Sensor
 from frscn_stream.studies.csv_output import as_text, iso_times, write_csv
 
 
@@ -35,15 +35,21 @@ class Run:
     notices: list[Notice]
     window: int  # a label is the mean over so many rows, up to its own
 
-    def scored(self, output: int) -> Mask:
-        scored: Mask = ~np.isnan(self.labels[:, output]) & ~self.held[:, output] & self.running
+    def scored(self, output: int, with_held: bool = False) -> Mask:
+        scored: Mask = ~np.isnan(self.labels[:, output]) & self.running
         scored[: self.window - 1] = False  # they are partly of earlier rows
-        return scored
+        return scored if with_held else scored & ~self.held[:, output]
 
     def compared(self, output: int) -> Matrix:
         """The predictions, lower and upper bounds that the scored labels are compared with."""
         tables = np.array([each[:, output] for each in (self.predictions, self.lower, self.upper)])
         return window_means(tables, np.flatnonzero(self.scored(output)), self.window)
+
+    def nrmse(self, output: int, with_held: bool = False) -> float:
+        rows = np.flatnonzero(self.scored(output, with_held))
+        predictions = window_means(self.predictions[:, output], rows, self.window)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return nrmse(predictions, self.labels[rows, output])
 
     def reason_counts(self) -> Counter[str]:
         counts: Counter[str] = Counter()
@@ -86,66 +92,65 @@ def window_means(series: Matrix, rows: Indices, window: int) -> Matrix:
     return np.asarray((totals[..., rows + 1] - totals[..., starts]) / (rows + 1 - starts))
 
 
-def run(stream: ExportStream, sensor: Sensor) -> Run:
-    """Give what is left of the stream to the sensor."""
+def run(tables: Iterable[RowTable], sensor: Sensor) -> Run:
+    """The tables are to come from the sensor's own aligner."""
     recorder = _Recorder(sensor)
-    for item in stream:
-        if isinstance(item, Label):
-            recorder.learn(item)
-        else:
-            recorder.predict(item)
-    # Labels that were not yet due at the end teach nothing, but they can still be scored.
-    recorder.note(stream.aligner.labels.remaining())
+    for table in tables:
+        for predicted in sensor.run(table):
+            recorder.add(predicted)
     return recorder.result()
+
+
+def labels_left(sensor: Sensor) -> Matrix:
+    """Those that were not yet due at the end teach nothing, but they can still be scored."""
+    left = sensor.aligner.labels.remaining()
+    table = [(each.row, each.output, each.value, sensor.model.rows) for each in left]
+    return np.reshape(table, (-1, KNOWN_AT + 1)).astype(float)
 
 
 class _Recorder:
     def __init__(self, sensor: Sensor) -> None:
-        self.sensor = sensor
-        self.facts, self.numbers = array("q"), array("d")
+        self.sensor, self.first_row = sensor, sensor.model.rows
+        self.times, self.statuses = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+        self.numbers, self.labels = [np.zeros((0, len(sensor.model.outputs), 4))], [NO_LABELS]
+        self.quality = bytearray()
         self.reasons: list[str] = []
-        self.labels = array("d")
-        self.held: set[tuple[int, int]] = set()
+        self.held: dict[tuple[int, int], float] = {}
 
-    def predict(self, row: Row) -> None:
-        predicted = self.sensor.predict(row)
-        self.facts.extend((row.time, predicted.quality, row.running))
-        for prediction in predicted.predictions:
-            self.numbers.extend((prediction.value, prediction.half_width, *prediction.interval))
-        self.reasons.append("; ".join(predicted.reasons))
-
-    def learn(self, label: Label) -> None:
-        model, row = self.sensor.model, len(self.reasons) - 1 - label.back
-        first_row = model.learner.rows - len(self.reasons)
-        accepted = self.sensor.learn(label)
-        self.note([label])
-        if accepted is None:
-            self.held.add((row, label.output))
-        elif self.held:
-            self.held -= {(scored.row - first_row, label.output) for scored in accepted}
-
-    def note(self, labels: Iterable[Label]) -> None:
-        for label in labels:
-            if (row := len(self.reasons) - 1 - label.back) >= 0:
-                self.labels.extend((row, label.output, label.value))
+    def add(self, predicted: PredictedBlock) -> None:
+        block, first, count = predicted.block, len(self.reasons), len(predicted.times)
+        self.times.append(np.array(predicted.times, np.int64))
+        self.statuses.append(block.statuses)
+        self.numbers.append(block.predictions[:, :, [VALUE, HALF_WIDTH, FLOOR, CEILING]])
+        self.labels.append(block.labels)
+        self.quality += bytes(count)
+        self.reasons += [""] * count
+        for at, (quality, reasons) in predicted.doubts.items():
+            self.quality[first + at], self.reasons[first + at] = quality, "; ".join(reasons)
+        for at, _ in block.held:
+            row, output, label = block.labels[at, :KNOWN_AT].tolist()
+            self.held[int(row), int(output)] = label
+        for scored in block.scored() if self.held else ():
+            self.held.pop((scored.row, scored.output), None)
 
     def result(self) -> Run:
-        outputs, n_rows = self.sensor.model.outputs, len(self.reasons)
-        times, quality, running = np.array(self.facts, dtype=np.int64).reshape(-1, 3).T
-        numbers = np.array(self.numbers).reshape(n_rows, len(outputs), 4).transpose(2, 0, 1)
-        labels = np.full((n_rows, len(outputs)), np.nan)
-        rows, columns, values = np.array(self.labels).reshape(-1, 3).T
-        labels[rows.astype(int), columns.astype(int)] = values
-        held = np.zeros(labels.shape, dtype=bool)
-        for row, output in self.held:
-            if row >= 0:  # else it is a training row's
-                held[row, output] = True
-        for output, output_model in enumerate(self.sensor.model.learner.output_models):
-            held[:, output] |= output_model.check.is_absurd(
-                labels[:, output] - output_model.check.mean
-            )
+        model, first_row = self.sensor.model, self.first_row
+        values, half_widths, floors, ceilings = np.concatenate(self.numbers).transpose(2, 0, 1)
+        labels, held = np.full(values.shape, np.nan), np.zeros(values.shape, dtype=bool)
+        table = np.vstack([*self.labels, labels_left(self.sensor)])
+        table = table[table[:, ROW] >= first_row]  # the others are of training rows
+        labels[table[:, ROW].astype(int) - first_row, table[:, OUTPUT].astype(int)] = table[
+            :, LABEL
+        ]
+        for (row, output), label in self.held.items():
+            if row >= first_row:
+                held[row - first_row, output] = labels[row - first_row, output] == label
+        for output, each in enumerate(model.learner.output_models):
+            held[:, output] |= each.check.is_absurd(labels[:, output] - each.check.mean)
         return Run(
-            outputs, times, numbers[0], numbers[1], numbers[2], numbers[3], labels, held,
-            running > 0, quality, self.reasons, self.sensor.notices,
-            self.sensor.model.learner.window,
+            model.outputs, np.concatenate(self.times), values, half_widths,
+            np.maximum(values - half_widths, floors), np.minimum(values + half_widths, ceilings),
+            labels, held, np.concatenate(self.statuses) != RowStatus.STOPPED,
+            np.array(self.quality, np.int64), self.reasons, self.sensor.notices,
+            model.learner.window,
         )  # fmt: skip

@@ -55,7 +55,8 @@ class Verdict(NamedTuple):
 
     target: str
     labels: int
-    held: int
+    held: int  # back by our lab check, and not scored
+    nrmse_with_held: float  # ours
     nrmse: dict[str, float]
     rmse: dict[str, float]
     coverage: float

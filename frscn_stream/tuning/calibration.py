@@ -2,14 +2,13 @@
 
 import copy
 import math
+from dataclasses import replace
 
 import numpy as np
-from msgspec.structs import replace
 
 from frscn_stream.arrays import Matrix, Vector
 from frscn_stream.learning.intervals import ConformalInterval
 from frscn_stream.learning.lab_checks import LabCheck
-from frscn_stream.learning.member_kernels import keep_signs
 from frscn_stream.learning.members import KalmanMember, Member, RlsMember
 from frscn_stream.learning.mixture import Mixture
 from frscn_stream.learning.output_model import OutputModel
@@ -49,8 +48,8 @@ def trained_output_model(
         return LabelledFeatures(
             np.hstack([features, fed_back]),
             labels.scaled[which],
-            labels.rows[which],
-            labels.known_at[which] + extra_delay,
+            labels.first_row + labels.rows[which],
+            labels.first_row + labels.known_at[which] + extra_delay,
             labels.followed[which],
         )
 
@@ -62,12 +61,15 @@ def trained_output_model(
         prior.variances[left_out] = 0
     priors = [with_penalties(prior, network, len(which), choices) for prior in priors]
     creep_memory = output.relevance.creep_memory
-    exact = [start_member(each, early, late, creep_memory, choices.forgetting) for each in priors]
+    exact = [
+        start_member(each, early, late, creep_memory, choices.forgetting, labels.first_row)
+        for each in priors
+    ]
 
     def with_signs() -> list[KalmanMember | RlsMember]:
         """Only the covariance can tell how the other weights make up for one that is zeroed."""
         for each in exact if choices.signs else ():
-            keep_signs(each.parts, signs)
+            each.keep_signs(signs)
         return exact
 
     members: list[Member] = list(with_signs())
@@ -81,7 +83,8 @@ def trained_output_model(
 
     last = float(early.labels[-1])
     readout = Mixture(members, np.ones(len(members) + 2), last, float(early.labels[-8:].mean()))
-    readout.signs = signs if choices.signs else None
+    if choices.signs:
+        readout.signs = signs
     staler = cases(labels.interval).take(slice(-n_late, None))
     _, cast, _ = _run(copy.deepcopy(readout), late)
     readout.errors = np.abs(cast - late.labels[:, None]).mean(axis=0) + 1e-12

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import cholesky, lapack, solve_triangular
 
 from frscn_stream.arrays import Indices, Matrix, Vector
-from frscn_stream.network.compiled import compiled_loop
+from frscn_stream.compilation.kernels import compiled_loop
 from frscn_stream.tuning.evidence import JITTER
 
 

@@ -1,13 +1,13 @@
 """One output's training labels: cleaned, scaled, and placed in time."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from frscn_stream.arrays import Indices, Mask, Matrix, Vector
+from frscn_stream.compilation.kernels import compiled
 from frscn_stream.errors import InputError
+from frscn_stream.learning.block import RowStatus
+from frscn_stream.learning.examples import Examples
 from frscn_stream.learning.feedback import Feedback
-from frscn_stream.learning.history import Examples, RowStatus
 from frscn_stream.learning.lab_checks import doubtful
 from frscn_stream.network.scaling import Scaling, plausible
 
@@ -22,9 +22,10 @@ class Labels:
         running = np.where(
             examples.statuses == RowStatus.STOPPED, np.nan, examples.labels[:, output]
         )
+        self.first_row = examples.first_row
         self.rows = np.flatnonzero(plausible(running))
         self.known_at = examples.known_at[self.rows, output].astype(np.int64)
-        self._restarts = np.flatnonzero(examples.statuses == RowStatus.AFTER_BREAK)
+        self._restarts = np.flatnonzero(examples.statuses >= RowStatus.AFTER_BREAK)
 
         wrong, repaired = doubtful(running[self.rows])
         wrong &= check
@@ -48,24 +49,11 @@ class Labels:
 
     def fed_back(self, feedback: Feedback, which: Indices, extra_delay: int = 0) -> Matrix:
         """What an empty `feedback` would come to offer at the rows of the labels `which`."""
-        if not feedback.width:
-            return np.zeros((len(which), 0))
-        restart, label, question = range(3)
-        known_at = (self.known_at + extra_delay).tolist()
-        events = [(row, restart, row, 0.0) for row in self._restarts.tolist()]
-        events += zip(known_at, [label] * len(known_at), self.rows.tolist(), self.scaled.tolist())
-        events += [(row, question, row, 0.0) for row in self.rows[which].tolist()]
-
-        def answers() -> Iterator[float]:
-            for _, kind, row, value in sorted(events):
-                if kind == restart:
-                    feedback.restart(row)
-                elif kind == label:
-                    feedback.add(row, value)
-                else:
-                    yield from feedback.features(row)
-
-        return np.fromiter(answers(), float).reshape(len(which), feedback.width)
+        order = np.argsort(self.known_at, kind="stable")
+        arrivals = self.known_at[order] + extra_delay, self.rows[order], self.scaled[order]
+        features = np.zeros((len(which), feedback.width))
+        _feed_back(feedback, *arrivals, self._restarts, self.rows[which], features)
+        return features
 
     def _newest_known(self, n_rows: int) -> Indices:
         """At each row, the row of the newest label known since the last break; -1 for none."""
@@ -75,6 +63,22 @@ class Labels:
         since = np.zeros(n_rows, dtype=np.int64)
         since[self._restarts] = self._restarts
         return np.where(newest >= np.maximum.accumulate(since), newest, -1)
+
+
+@compiled
+def _feed_back(
+    feedback: Feedback, known_at: Indices, rows: Indices, labels: Vector, restarts: Indices,
+    asked_at: Indices, features: Matrix,
+) -> None:  # fmt: skip
+    restart = label = 0
+    for at, row in enumerate(asked_at):
+        while restart < len(restarts) and restarts[restart] <= row:
+            feedback.restart(restarts[restart])
+            restart += 1
+        while label < len(labels) and known_at[label] <= row:
+            feedback.add(rows[label], labels[label])
+            label += 1
+        feedback.write_features(row, features[at])
 
 
 def _least_positive(values: Vector) -> float:
@@ -90,7 +94,7 @@ def settled_rows(examples: Examples, washout: int) -> Mask:
     """The rows that can be learned from: not in a washout, and with sound inputs."""
     rows = np.arange(len(examples.statuses))
     last_restart = np.maximum.accumulate(
-        np.where(examples.statuses == RowStatus.AFTER_BREAK, rows, 0)
+        np.where(examples.statuses >= RowStatus.AFTER_BREAK, rows, 0)
     )
     return np.asarray((examples.statuses == RowStatus.USABLE) & (rows >= last_restart + washout))
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from frscn_stream.arrays import Indices, Mask, Matrix, Vector
-from frscn_stream.learning.member_kernels import vote
 from frscn_stream.learning.members import KalmanMember, Member, ProjectionMember, RlsMember
 from frscn_stream.learning.updates import Rls
 from frscn_stream.network.least_squares import Moments
@@ -20,6 +19,7 @@ from frscn_stream.tuning.output_priors import Prior
 _FORGETTING = (1.0, 0.999, 0.997, 0.99)
 _GAINS = (0.02, 0.1, 0.3, 0.6, 1.0)
 _DRAWS = 12
+_USUAL_GAPS = 1.5  # times the spacing of labels; a longer one says nothing against a gain
 _CORRECTABLE = 16  # labels that can be replaced exactly
 _NEGLIGIBLE = 1e-3
 _LEAST_USUAL = (0.02 / SPREAD) ** 2  # less doubt than this is no lack of evidence
@@ -49,7 +49,7 @@ def votes(member: Member, cases: LabelledFeatures) -> Vector:
     cast, labels, rows = np.empty(len(cases.rows)), cases.labels.tolist(), cases.rows.tolist()
     for n, known in cases.in_time_order():
         if not known:
-            cast[n] = vote(member.parts, cases.features[n], member.fade(rows[n]))[0]
+            cast[n] = member.vote(cases.features[n], rows[n])[0]
         elif cases.followed[n] or isinstance(member, KalmanMember):
             member.learn(cases.features[n], labels[n], rows[n])
     return cast
@@ -73,15 +73,17 @@ def start_member(
     late: LabelledFeatures,
     creep_memory: float,
     forgetting: float | None,
+    first_row: int,
 ) -> KalmanMember | RlsMember:
     if (drift := prior.drift) is None:
         tried = _FORGETTING if forgetting is None else [forgetting]
         candidates = [_rls(prior, early.take(early.followed), each) for each in tried]
         return min(candidates, key=lambda member: _error(member, late))
+    spacing = float(np.median(np.diff(late.rows)))
     if forgetting is not None:
-        spacing = float(np.median(np.diff(late.rows)))
         drift = drift._replace(gain_memory=2 * spacing / max(1 - forgetting, 1e-12))
     kalman = _kalman(prior.variances, drift, creep_memory)
+    kalman.row, kalman.shrinking_rows = first_row, _USUAL_GAPS * spacing
     expected = [kalman.learn(*case) for case in zip(*early[:3])]
     kalman.usual = max(float(np.median(expected[len(expected) // 2 :])), _LEAST_USUAL)
     return kalman
@@ -129,7 +131,7 @@ def _kalman(variances: Vector, drift: Drift, creep_memory: float) -> KalmanMembe
         1 / np.array(memories),
         (drift.noise + 1e-7) / SPREAD**2,
         np.zeros((_CORRECTABLE, len(variances))),
-        [-1] * _CORRECTABLE,
+        np.full(_CORRECTABLE, -1),
     )
 
 

@@ -1,13 +1,11 @@
 """From examples to a tuned, calibrated `Learner` that is ready for the row after the last."""
 
-from collections import defaultdict
-from collections.abc import Callable
-
 import numpy as np
 
 from frscn_stream.arrays import Mask
 from frscn_stream.errors import InputError
-from frscn_stream.learning.history import Examples
+from frscn_stream.learning import engine
+from frscn_stream.learning.examples import Examples
 from frscn_stream.learning.learner import WASHOUT, Learner
 from frscn_stream.learning.mixture import Mixture
 from frscn_stream.learning.output_model import OutputModel
@@ -33,7 +31,7 @@ def train(
 ) -> tuple[Learner, TuningSummary]:
     """Find the inputs that matter, grow rules and nodes on them, and train each readout."""
     n_rows = len(examples.inputs)
-    examples = examples.between(0, n_rows)
+    examples = examples.known()
     washout = min(WASHOUT, n_rows // 10)
     labels = _labels(examples, settled_rows(examples, washout), choices)
     with serial_blas():
@@ -44,7 +42,7 @@ def train(
         trained = [trained_output_model(grown, own_inputs, each, choices) for each in outputs]
     output_models = [output_model for output_model, _ in trained]
     for output_model, limits in zip(output_models, choices.limits or ()):
-        output_model.limits = limits
+        output_model.lower_limit, output_model.upper_limit = limits
     _share_features(network, output_models)
 
     learner = Learner(
@@ -57,24 +55,6 @@ def train(
     )
     _prime(learner, examples, labels, horizon)
     return learner, summarise(grown, inputs, outputs, trained)
-
-
-def stream(
-    learner: Learner, examples: Examples, start: int, take: Callable[[int, int, float], object]
-) -> None:
-    """Advance through the rows from `start` on, and call `take` for each label as it comes."""
-    offset, n_rows = learner.rows - start, len(examples.inputs)
-    arrivals = defaultdict(list)
-    for row, output in np.argwhere(
-        np.isfinite(examples.labels) & (examples.known_at >= start)
-    ).tolist():
-        label = float(examples.labels[row, output])
-        arrivals[int(examples.known_at[row, output])].append((row + offset, output, label))
-    for row in range(start, n_rows + 1):
-        for arrival in arrivals.get(row, ()):
-            take(*arrival)
-        if row < n_rows:
-            learner.advance(examples.inputs[row].tolist(), int(examples.statuses[row]))
 
 
 def _labels(examples: Examples, settled: Mask, choices: TuningOptions) -> list[Labels]:
@@ -99,7 +79,7 @@ def _share_features(network: Network, output_models: list[OutputModel]) -> None:
         assert isinstance(output_model.readout, Mixture)
         for member in output_model.readout.members:
             member.columns += before * (member.columns >= network.n_features)
-        if (signs := output_model.readout.signs) is not None:
+        if len(signs := output_model.readout.signs):
             output_model.readout.signs = np.pad(signs, (0, before))
         before += output_model.feedback.width
 
@@ -113,8 +93,7 @@ def _prime(learner: Learner, examples: Examples, labels: list[Labels], horizon: 
     feedbacks = [output_model.feedback for output_model in learner.output_models]
     memory = max(each.cycle + each.patience * (each.lags + 2) for each in feedbacks)
     start = max(0, n_rows - max(horizon, int(memory)))
-    state = learner.state.copy()
-    learner.network.advance(examples.inputs[:start, learner.columns], state)
-    learner.jump(start, state)
+    learner.network.advance(examples.inputs[:start, learner.columns], learner.state)
+    learner.rows = examples.first_row + start
     learner.remember(horizon)
-    stream(learner, examples._replace(labels=cleaned), start, learner.note)
+    engine.run(learner, examples._replace(labels=cleaned).block(start), engine.NOTE)

@@ -186,7 +186,7 @@ def test_export_saves_the_adapted_model_and_a_new_file_starts_afresh(frscn, colu
     )
     site.outcome(300)
     weights = [
-        load(path)._feed.model.learner.output_models[0].readout.members[0].weights
+        load(path)._state.model.learner.output_models[0].readout.members[0].weights
         for path in (model, exported)
     ]
     assert not np.array_equal(*weights)

@@ -1,3 +1,4 @@
+import copy
 import datetime
 import pickle
 import warnings
@@ -207,20 +208,18 @@ def test_debug_one_adds_up_to_the_prediction(network):
 
 @pytest.mark.filterwarnings("ignore:x has no")
 @pytest.mark.parametrize("update", ["projection", "rls"])
-def test_the_shortcut_leaves_the_state_that_the_general_path_does(network, update):
-    short, general = (FRSCNRegressor(network, update=update) for _ in range(2))
+def test_looking_ahead_leaves_the_state_that_learning_alone_does(network, update):
+    looking, blind = (FRSCNRegressor(network, update=update) for _ in range(2))
     rng, samples = np.random.default_rng(0), [{0: 1e30, 1: 0}, {0: None, 1: 1200}, {}, ROWS[0]]
     for n, (x, y) in enumerate(zip(ROWS[:600], T)):
         x = samples[n % 4] if rng.random() < 0.05 else x
         other = ROWS[0] if rng.random() < 0.05 else x
         y = rng.choice([y, None, 1e4], p=[0.9, 0.05, 0.05])
-        general._shortcut = None
-        assert short.predict_one(x) == general.predict_one(x)
-        for model in (short, general):
+        assert looking.predict_one(x) == copy.deepcopy(blind).predict_one(x)
+        for model in (looking, blind):
             if n % 100 == 50:
                 model.reset()
             if n % 100 == 80:
                 model.replay(U[:3], T[:3])
             model.learn_one(other, y)
-    assert short._shortcut
-    assert short.predict_interval_one(ROWS[1]) == general.predict_interval_one(ROWS[1])
+    assert looking.predict_interval_one(ROWS[1]) == blind.predict_interval_one(ROWS[1])

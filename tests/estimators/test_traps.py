@@ -50,7 +50,7 @@ def test_looking_several_samples_ahead_is_no_delay(network):
         for x in ROWS[n : n + 4]:
             model.predict_one(x)
         model.learn_one(dict(ROWS[n]), T[n])
-    assert model._feed.model.rows == 40
+    assert model._state.model.rows == 40
 
 
 def test_replay_keeps_to_the_label_delay_across_calls_and_files(tuned, tmp_path):
@@ -79,7 +79,7 @@ def test_labels_later_than_in_tuning_become_the_usual_thing(tuned):
 def test_one_outage_leaves_the_patience_as_it_was(tuned):
     model, labels = FRSCNRegressor(tuned[12]), np.where(np.arange(1300) // 100 == 6, np.nan, T)
     progressive(model, U[500:750], labels[500:], 12)
-    assert model._feed.model.learner.output_models[0].feedback.extra_patience == 0
+    assert model._state.model.learner.output_models[0].feedback.extra_patience == 0
 
 
 @pytest.mark.parametrize("fitted", [True, False])

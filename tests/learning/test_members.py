@@ -4,7 +4,7 @@ import pytest
 from frscn_stream.learning.members import KalmanMember
 from frscn_stream.learning.updates import Correction
 
-NOISE = 0.1
+NOISE, SHRINKING = 0.1, 20
 ROWS = [1, 2, 2, 9, 5, 40, 41, 38, 300]  # with a repeat, gaps, and labels that others overtook
 
 
@@ -13,7 +13,7 @@ def started(size):
     rates = np.r_[0, np.full(size - 2, 0.01), 0.2]
     return KalmanMember(
         np.arange(size), np.zeros(size), np.diag(variances), variances, rates, NOISE,
-        np.zeros((4, size)), [-1] * 4,
+        np.zeros((4, size)), [-1] * 4, shrinking_rows=SHRINKING,
     )  # fmt: skip
 
 
@@ -28,7 +28,8 @@ def test_the_kalman_member_is_the_textbook_filter(size):
     weights, covariance, prior = np.zeros(size), member.covariance.copy(), member.covariance.copy()
     for features, label, row in labelled_rows(size):
         transition = np.diag(np.exp(-max(row - newest, 0) * member.rates))
-        weights = transition @ weights
+        gaps = np.r_[np.full(size - 3, min(row - newest, SHRINKING)), np.full(3, row - newest)]
+        weights = np.exp(-np.maximum(gaps, 0) * member.rates) * weights
         covariance = transition @ (covariance - prior) @ transition + prior
         fade = np.exp(min(row - newest, 0) * member.rates[-1])
         seen, newest = np.r_[features[:-1], fade * features[-1]], max(row, newest)

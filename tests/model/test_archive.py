@@ -12,9 +12,9 @@ EVERY = 200
 def filled(inputs):
     archive = Archive(0, 0)
     for row, values in enumerate(inputs):
-        archive.append(values, 0)
+        archive.append(values[None], np.zeros(1, int))
         if row % EVERY == 10:
-            archive.add_label(row - 10, 0, float(row))
+            archive.new_labels.append((row - 10, 0, float(row), archive.end))
     return archive
 
 

@@ -1,4 +1,4 @@
-"""Intervals, lab checks and regrowth."""
+"""Intervals, lab checks and retuning."""
 
 import copy
 
@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from frscn_stream import FRSCNRegressor, tune
+from frscn_stream.learning import engine
+from frscn_stream.learning.block import Block
 from tests.support.signals import dicts, nrmse, plant, progressive
 
 U, T = plant(4000, noise=0.05)
@@ -20,7 +22,7 @@ def tuned():
 def error_of(tuned, labels, inputs=U, truth=T, last=3000, **options):
     model = FRSCNRegressor(tuned, **options)
     predictions = progressive(model, inputs[1000:], labels[1000:], 3)
-    return nrmse(predictions[-last:], truth[-last:]), model._feed.model.promotions
+    return nrmse(predictions[-last:], truth[-last:]), model._state.model.promotions
 
 
 @pytest.mark.parametrize("coverage", [0.7, 0.9])
@@ -63,17 +65,17 @@ def test_a_stray_label_is_held_until_the_next_confirms_it(tuned, changes, accept
     learner, outcomes = copy.deepcopy(tuned.model.learner), []
     learner.remember(100)
     for row, change in enumerate(changes, 1000):
-        learner.advance(U[row].tolist())
         member = learner.output_models[0].readout.members[0]
         before = member.weights.copy()
-        learned = learner.learn(row, 0, T[row] + change)
-        outcomes.append(learned and len(learned))
-        assert np.array_equal(before, member.weights) == (learned is None)
+        block = Block.of(U[[row]], 1, labels=np.array([[row, 0, T[row] + change, row + 1]]))
+        engine.run(learner, block)
+        outcomes.append(None if block.held else block.n_scored)
+        assert np.array_equal(before, member.weights) == bool(block.held)
     assert outcomes == accepted
 
 
 @pytest.mark.slow
-def test_regrowth_recovers_from_a_new_range_and_nonlinearity(tuned):
+def test_retuning_recovers_from_a_new_range_and_nonlinearity(tuned):
     moved, truth = U.copy(), T.copy()
     z = (U[1500:] - [90, 1200]) / [3, 40]
     moved[1500:] += [15, -150]

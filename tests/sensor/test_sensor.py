@@ -4,10 +4,10 @@ from concurrent.futures import Future
 import numpy as np
 import pandas as pd
 import pytest
-from msgspec.structs import replace
 
 from frscn_stream import FRSCN, FRSCNRegressor
 from frscn_stream.historian.readings import Readings
+from frscn_stream.learning.block import ScoredLabel
 from frscn_stream.model import training_job
 from frscn_stream.sensor.fitted_sensor import FittedSensor
 from frscn_stream.sensor.scores import Score
@@ -92,7 +92,7 @@ def test_a_label_helps_no_row_before_its_delay_has_passed(fitted):
 
 
 @pytest.mark.slow
-def test_restoring_every_few_rows_changes_nothing_through_regrowth(fitted):
+def test_restoring_every_few_rows_changes_nothing_through_retuning(fitted):
     events, steady, restored, predictions = (
         readings(2600, drift_from=100),
         fitted.start(),
@@ -137,12 +137,12 @@ def test_a_regressors_file_runs_as_a_sensor(tmp_path):
     assert [each.predictions[0].value for each in predictions] == pytest.approx(network.predict(U))
 
 
-def test_nrmse_is_undefined_until_labels_differ(fitted):
-    score, (prediction,) = Score(), run(fitted.start(), readings(1))[0].predictions
-    for label in (2.0, 2.0):
-        score.add(label, replace(prediction, value=3.0))
+def test_nrmse_is_undefined_until_labels_differ():
+    score, scored = Score(), ScoredLabel(0, 0, 1, True, 2.0, math.nan, 3.0, 0.1, math.nan)
+    for _ in range(2):
+        score.add(scored)
         assert math.isnan(score.errors().nrmse)
-    score.add(5.0, replace(prediction, value=3.0))
+    score.add(scored._replace(label=5.0))
     assert score.errors()[:4] == (
         3,
         pytest.approx(nrmse(3.0, np.array([2, 2, 5]))),

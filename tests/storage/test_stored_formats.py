@@ -37,7 +37,7 @@ def test_a_sensors_file_and_its_daemon_state_go_on(folder):
     stored = StoredShard(
         folder / "sensor.frscn", msgspec.msgpack.decode((folder / "state.msgpack").read_bytes())
     )
-    assert stored.shard.sensors["butane", "a"].snapshot.sensor.model.regrowth.trial
+    assert stored.shard.sensors["butane", "a"].snapshot.sensor.model.retuner.trial
     stored.commit([("a", each.encode()) for each in expected["messages"]])
     assert np.array(published(stored.of("a"))) == pytest.approx(
         np.array(expected["published"]), rel=1e-9

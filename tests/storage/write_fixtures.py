@@ -9,7 +9,6 @@ from pathlib import Path
 import msgspec
 
 from frscn_stream import FRSCN, FRSCNRegressor
-from frscn_stream.daemon.kafka.transactions import Batch
 from frscn_stream.historian.rows.plan import Delay, RunCondition
 from frscn_stream.historian.rows.planning import FitOptions, make_plan
 from frscn_stream.sensor.fitting import ExportStream
@@ -94,10 +93,9 @@ def sensor(folder):
         stored.commit(messages[at : at + 10])
         stored.finish()
         asset_sensor = stored.shard.sensors["butane", "a"]
-        if asset_sensor.snapshot.sensor.model.regrowth.trial:
+        if asset_sensor.snapshot.sensor.model.retuner.trial:
             break
-    stored.shard._snapshot(asset_sensor, batch := Batch())
-    stored._keep(batch)
+    stored.snapshot_all()
     stored.commit(messages[at + 10 : at + 20])
     (folder / "state.msgpack").write_bytes(msgspec.msgpack.encode(stored.records))
     stored.commit(following := messages[at + 20 : at + 70])

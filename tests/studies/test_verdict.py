@@ -20,7 +20,7 @@ def verdict(ours, pls, alone, labels=400, shared=0.9):
     }
     errors = {name: shared * common + (1 - shared) * rng.normal(size=labels) for name in sizes}
     errors = {name: each * sizes[name] / np.sqrt(np.mean(each**2)) for name, each in errors.items()}
-    return Verdict("y", labels, 0, sizes, sizes, 0.9, errors)
+    return Verdict("y", labels, 0, sizes[OURS], sizes, sizes, 0.9, errors)
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,12 @@ class StoredShard:
         )
         self._keep(batch)
 
+    def snapshot_all(self):
+        batch = Batch()
+        for asset_sensor in self.shard.sensors.values():
+            self.shard._snapshot(asset_sensor, batch)
+        self._keep(batch)
+
     def finish(self):
         while any(
             asset_sensor.snapshot and asset_sensor.snapshot.sensor.queue

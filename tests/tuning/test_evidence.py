@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from frscn_stream.learning.member_kernels import vote
 from frscn_stream.tuning.drifting_gains import Drift, DriftingGains
 from frscn_stream.tuning.evidence import FixedGains
 from frscn_stream.tuning.members import _kalman
@@ -44,11 +43,11 @@ def test_the_update_per_label_predicts_what_the_gaussian_process_does():
     expected = covariance[-1, :-1] @ np.linalg.solve(covariance[:-1, :-1], LABELS[:-1])
     member = _kalman(np.r_[0, VARIANCES], DRIFT, 200)
     features = np.column_stack([np.ones(30), FEATURES / 3])
-    member.row = int(ROWS[0])
+    member.row, member.shrinking_rows = int(ROWS[0]), np.diff(ROWS).max()
     for case in zip(features[:-1], LABELS[:-1] / 3, ROWS[:-1].tolist()):
         member.learn(*case)
     # Between labels only the bias fades, so the other weights are faded here.
     member.weights[:-1] *= np.exp(-(ROWS[-1] - ROWS[-2]) * member.rates[:-1])
-    value, leverage = vote(member.parts, features[-1], member.fade(ROWS[-1]))
+    value, leverage = member.vote(features[-1], ROWS[-1])
     assert 3 * value == pytest.approx(expected, rel=1e-5)
     assert leverage > 0

@@ -129,6 +129,6 @@ def test_the_projection_update_keeps_no_matrix_and_stays_close():
         model = FRSCNRegressor(copy.deepcopy(tuned))
         errors.append(nrmse(progressive(model, inputs[1200:], labels[1200:]), truth[1200:]))
     for member in tuned.model.learner.output_models[0].readout.members:
-        arrays = (getattr(member, name) for name in member.__struct_fields__)
+        arrays = (getattr(member, name) for name in member._fields)
         assert sum(map(np.size, arrays)) < 20 * len(member.weights)
     assert errors[1] < 0.1

@@ -89,6 +89,8 @@ def test_feedback_is_by_row_whatever_the_order_of_arrival():
     feedback = Feedback(lags=3, patience=15)
     for row, value in [(40, 4.0), (20, 2.0), (30, 0.0), (30, 3.0), (10, 1.0)]:
         feedback.add(row, value)
-    assert feedback.features(41) == [4.0, 3.0, 2.0]
+    feedback.write_features(41, features := np.zeros(3))
+    assert features.tolist() == [4.0, 3.0, 2.0]
     feedback.add(90, 9.0)
-    assert feedback.features(91) == [9.0, 9.0, 9.0]
+    feedback.write_features(91, features)
+    assert features.tolist() == [9.0, 9.0, 9.0]

@@ -20,8 +20,8 @@ from frscn_stream.daemon.catalogue import Catalogue
 from frscn_stream.daemon.incidents import Incidents
 from frscn_stream.daemon.kafka.transactions import Batch
 from frscn_stream.daemon.settings import Pipeline
-from frscn_stream.daemon.state.asset_sensor import AssetSensor, Totals, revision_of
-from frscn_stream.model.model import ADAPTATION_LIMIT
+from frscn_stream.daemon.state.asset_sensor import AssetSensor, Totals
+from frscn_stream.model.quality import ADAPTATION_LIMIT, NO_EVIDENCE
 from frscn_stream.sensor.scores import WINDOW
 from frscn_stream.sensor.sensor import QUALITY_NAMES, Sensor
 
@@ -164,7 +164,7 @@ def _asset_samples(asset_sensor: AssetSensor) -> Iterator[Sample]:
     if snapshot is None:
         return
     yield "silence_seconds", {}, max(time.time() - snapshot.heard_at, 0)
-    revision = str(revision_of(snapshot.sensor))
+    revision = str(snapshot.sensor.revision)
     yield "model_info", {"model": snapshot.fingerprint, "revision": revision}, 1
     # Counted from the restore, which makes a restore look like the reset that Prometheus expects.
     totals = Totals(
@@ -197,7 +197,7 @@ def _sensor_samples(sensor: Sensor) -> Iterator[Sample]:
         yield "label", labels, score.last_label
     if latest := sensor.latest:
         yield "quality", {}, latest.quality
-        yield "no_evidence", {}, "no evidence" in latest.reasons
+        yield "no_evidence", {}, NO_EVIDENCE in latest.reasons
         limited = any(reason.startswith(ADAPTATION_LIMIT) for reason in latest.reasons)
         yield "adaptation_limited", {}, limited
         for output, prediction in zip(sensor.model.outputs, latest.predictions):

@@ -2,7 +2,6 @@
 
 import logging
 import time
-from bisect import bisect
 from datetime import datetime
 from typing import NamedTuple
 
@@ -100,13 +99,9 @@ class AssetSensor:
             self.heard, snapshot.heard_at = time.monotonic(), time.time()
         events = [each and sensor.aligner.own(each) for each in self.inbox]
         apply(snapshot, events)
-        first_row, revision = sensor.rows, revision_of(sensor)
-        rows = sensor.drain() if most_rows is None else sensor.drain(False, first_row + most_rows)
-        changes = [notice.row for notice in sensor.notices if notice.kind != "held"]
+        rows = sensor.drain() if most_rows is None else sensor.drain(False, sensor.rows + most_rows)
         messages = [
-            self._message(snapshot, row, revision + bisect(changes, number))
-            for number, row in enumerate(rows, first_row)
-            if _is_first_at(snapshot, row.time)
+            self._message(snapshot, row) for row in rows if _is_first_at(snapshot, row.time)
         ]
         if repeated := len(rows) - len(messages):
             text = "%s has gone back over %d rows, which are not published again"
@@ -154,7 +149,7 @@ class AssetSensor:
     def __str__(self) -> str:
         return f"sensor {self.name} on {self.asset}"
 
-    def _message(self, snapshot: Snapshot, row: PredictedRow, revision: int) -> bytes:
+    def _message(self, snapshot: Snapshot, row: PredictedRow) -> bytes:
         values, lower, upper = {}, {}, {}
         for name, prediction in zip(snapshot.sensor.model.outputs, row.predictions):
             values[name] = prediction.value
@@ -162,14 +157,9 @@ class AssetSensor:
         return msgspec.json.encode(
             Published(
                 as_datetime(row.time), self.asset, self.name, values, lower, upper,
-                QUALITY_NAMES[row.quality], row.reasons, snapshot.fingerprint, revision,
+                QUALITY_NAMES[row.quality], row.reasons, snapshot.fingerprint, row.revision,
             )
         )  # fmt: skip
-
-
-def revision_of(sensor: Sensor) -> int:
-    """How many times its network has been replaced since it started from its model file."""
-    return sensor.model.retunes + sensor.model.promotions
 
 
 def _is_first_at(snapshot: Snapshot, time: int) -> bool:

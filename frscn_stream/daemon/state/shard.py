@@ -9,6 +9,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from kafka.partitioner import murmur2
+from msgspec.structs import replace
 
 from frscn_stream.daemon.catalogue import Catalogue, SensorDefinition
 from frscn_stream.daemon.kafka.transactions import Batch
@@ -18,6 +19,7 @@ from frscn_stream.daemon.state.store import JournalEntry, Snapshot, StateStore
 from frscn_stream.errors import InputError
 from frscn_stream.historian.readings import Readings
 from frscn_stream.historian.rows.aligner import Aligner
+from frscn_stream.historian.rows.label_queue import LabelQueue
 from frscn_stream.historian.times import format_time
 
 log = logging.getLogger(__name__)
@@ -238,9 +240,14 @@ class Shard:
         definition, sensor = asset_sensor.definition, snapshot.sensor
         if definition is not None and not asset_sensor.outdated:
             if definition.plan.on_grid and not sensor.aligner.plan.on_grid:
-                sensor.aligner, asset_sensor.snapshot_bytes = Aligner(definition.plan), 0
-            if definition.regrow != (sensor.model.regrowth is not None):
-                sensor.model.regrow(snapshot.choices if definition.regrow else None)
+                old = sensor.aligner.labels
+                labels = LabelQueue.after(old.rows, old.remaining())
+                sensor.aligner = Aligner(
+                    replace(definition.plan, trained_until=None), labels=labels
+                )
+                asset_sensor.snapshot_bytes = 0
+            if definition.regrow != (sensor.model.retuner is not None):
+                sensor.model.retune_with(snapshot.choices if definition.regrow else None)
                 asset_sensor.snapshot_bytes = 0
             if definition.frozen != sensor.model.frozen:
                 sensor.model.frozen, asset_sensor.snapshot_bytes = definition.frozen, 0

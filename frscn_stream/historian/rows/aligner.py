@@ -1,17 +1,20 @@
 """From readings to rows and labels, in event time. The same code serves files and Kafka."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
-from frscn_stream.arrays import Values, Vector
+from frscn_stream.arrays import Indices, Matrix
 from frscn_stream.historian.quality import BAD, GOOD, UNCERTAIN
 from frscn_stream.historian.readings import Readings, fold
 from frscn_stream.historian.rows.clock import Clock
-from frscn_stream.historian.rows.held_values import Fault, HeldValues
+from frscn_stream.historian.rows.held_values import Fault, HeldValues, Values
 from frscn_stream.historian.rows.label_queue import Label, LabelQueue
 from frscn_stream.historian.rows.plan import Plan
+
+_FEWEST_SCANS = 8  # that are worth taking at once
 
 
 class Row(msgspec.Struct, tag=True, array_like=True, gc=False):
@@ -37,6 +40,16 @@ class Row(msgspec.Struct, tag=True, array_like=True, gc=False):
             if reason.partition(" tag: ")[2] not in tags:
                 row.flag(reason, severity)
         return row
+
+
+class Scans(NamedTuple):
+    """Consecutive rows of a running plant, with nothing wrong with any of them."""
+
+    times: Indices
+    inputs: Matrix
+
+
+Item = Row | Scans | Label
 
 
 class Aligner(msgspec.Struct, dict=True):
@@ -76,10 +89,20 @@ class Aligner(msgspec.Struct, dict=True):
                 self.labels.add(plan, readings.time + plan.label_shift, output, label)
         return ready + self._release()
 
-    def push_scan(self, time: int, values: Vector) -> list[Row | Label]:
+    def push_scans(self, times: Indices, table: Matrix) -> list[Item]:
         """A faster `push`, off the grid, of a good reading of each of the plan's tags in order."""
-        self.held.hold_scan(values, self.labels.rows)
-        return self._next_row(time) + self._release()
+        ready: list[Item] = []
+        plan, labels = self.plan, self.labels
+        while len(times):
+            count = self._uneventful(times, table) if len(times) >= _FEWEST_SCANS else 0
+            self.held.hold_scan(table[max(count - 1, 0)], labels.rows + max(count - 1, 0))
+            if count:
+                ready.append(Scans(times[:count], table[:count, : len(plan.inputs)]))
+                labels.add_rows(plan, times[:count])
+            else:
+                ready += self._next_row(times.item(0)) + self._release()
+            times, table = times[count or 1 :], table[count or 1 :]
+        return ready
 
     def flush(self, ended: bool = False) -> list[Row | Label]:
         """Close the rows up to the newest reading, since the stream is quiet or has `ended`."""
@@ -123,6 +146,21 @@ class Aligner(msgspec.Struct, dict=True):
                 uncertain += [tag] * (spelling in readings.uncertain)
         return Readings(readings.time, values, tuple(uncertain))
 
+    def _uneventful(self, times: Indices, table: Matrix) -> int:
+        """How many of these scans would each make a good row, and nothing else."""
+        plan, labels = self.plan, self.labels
+        if self.broken or not self.running or plan.calculations or plan.excludes(labels.latest):
+            return 0
+        plain = np.arange(len(times)) < labels.unaffected(plan, times)
+        if plan.max_gap is not None:
+            gaps = times - np.append(labels.latest, times[:-1])
+            plain &= (np.abs(gaps) <= plan.max_gap) & (4 * gaps >= (plan.step or 0))
+        if plan.run_when is not None:
+            plain &= plan.run_when.holds(table[:, self._tags.index(plan.run_when.tag)])
+        for start, stop in plan.excluded:
+            plain &= (times < start) | (times >= stop)
+        return len(plain) if plain.all() else int(plain.argmin())
+
     def _as_row(self, readings: Readings) -> list[Row | Label]:
         self.held.hold(readings, self.labels.rows)
         return self._next_row(readings.time)
@@ -132,7 +170,7 @@ class Aligner(msgspec.Struct, dict=True):
         gap = time - labels.latest
         self.broken |= max_gap is not None and abs(gap) > max_gap
         # Lags count rows, so rows must come at about the pace that the model was trained on.
-        hurried = labels.rows > 0 and max_gap is not None and 4 * gap < (self.plan.step or 0)
+        hurried = labels.started and max_gap is not None and 4 * gap < (self.plan.step or 0)
         ready = self._row(time, labels.rows)
         if hurried and isinstance(row := ready[-1], Row):
             self.late += gap <= 0
@@ -195,12 +233,15 @@ class Aligner(msgspec.Struct, dict=True):
         return ready
 
     def _row(self, time: int, now: int) -> list[Row | Label]:
-        plan = self.plan
+        plan, labels, released = self.plan, self.labels, []
+        if not labels.started:
+            # The model's state is that after its last training row, so the next needs no washout.
+            released, self.broken = labels.start(plan, time), not plan.follows_training(time)
         values, faults = self.held.row(now, self._max_ages, plan.on_grid)
         was_running = self.running
         if plan.run_when is not None:
             value = values[self._tags.index(plan.run_when.tag)]
-            self.running = self.running if math.isnan(value) else plan.run_when.holds(value)
+            self.running = self.running if math.isnan(value) else bool(plan.run_when.holds(value))
         if plan.calculations:
             values = self._with_calculated(values, faults)
         elif plan.run_when is not None:
@@ -208,13 +249,13 @@ class Aligner(msgspec.Struct, dict=True):
         running = self.running
         if plan.excluded:
             running &= not plan.excludes(time)
-            was_running &= not plan.excludes(self.labels.latest)
+            was_running &= not plan.excludes(labels.latest)
         row = Row(time, values, GOOD, [], running, self.broken or not was_running)
         for fault in faults:
             row.flag(*fault)
         self.broken = False
-        ready: list[Row | Label] = [*self.labels.release(plan, time), row]
-        self.labels.add_row(plan, time)
+        ready: list[Row | Label] = [*released, *labels.release(plan, time), row]
+        labels.add_row(plan, time)
         return ready
 
     def _with_calculated(self, values: Values, faults: list[Fault]) -> list[float]:

@@ -6,11 +6,13 @@ from typing import Any
 
 import msgspec
 
-from frscn_stream.arrays import Values
+from frscn_stream.arrays import Vector
 from frscn_stream.historian.quality import BAD, GOOD, UNCERTAIN
 from frscn_stream.historian.readings import Readings
 
 _NEVER = -(2**62)
+
+Values = list[float] | Vector
 
 Fault = tuple[str, int]
 """A reason, and the quality that it leads to."""

@@ -1,6 +1,7 @@
 """Join each label to the row at its sample time, and hold it until it may be used."""
 
 import heapq
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import msgspec
@@ -13,9 +14,9 @@ _MOST_EARLY_LABELS = 100_000
 
 
 class Label(msgspec.Struct, tag=True, array_like=True, gc=False):
-    """A label for the row `back` rows before the latest."""
+    """`time` is that of the last row that it stands for."""
 
-    back: int
+    row: int
     output: int
     value: float
     time: int
@@ -30,35 +31,76 @@ class _WaitingLabel(NamedTuple):
 
 
 class LabelQueue(msgspec.Struct):
-    """Labels leave in an order that depends on their rows, not on when they came."""
+    """Labels leave in an order that depends on their rows, not on when they came.
 
+    Until it has `started`, its rows are a model's last training rows, if it has any.
+    """
+
+    first_row: int = 0
+    rows: int = 0  # the number of the next row
+    started: bool = False
     times: Indices = msgspec.field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # a ring
-    rows: int = 0
     latest: int = 0  # the latest row's time
     early: list[tuple[int, int, int, float]] = []  # time, order, output, value: ahead of the rows
     waiting: list[_WaitingLabel] = []
     received: int = 0
     unmatched: int = 0
 
+    @classmethod
+    def after(cls, rows: int, waiting: Iterable[Label] = ()) -> "LabelQueue":
+        """For a model that has had so many rows, at unknown times."""
+        own = [_WaitingLabel(each.row, each.output, 0, each.value, each.time) for each in waiting]
+        return cls(rows, rows, waiting=sorted(own))
+
     def add(self, plan: Plan, time: int, output: int, value: float) -> None:
         self.received += 1
-        if self.rows and time <= self.latest:
+        if self.started and time <= self.latest:
             self._join(plan, time, self.received, output, value)
         elif len(self.early) < _MOST_EARLY_LABELS:
             heapq.heappush(self.early, (time, self.received, output, value))
         else:
             self.unmatched += 1
 
+    def start(self, plan: Plan, time: int) -> list[Label]:
+        """Before the first row. Unless that follows the training rows, all their labels are due."""
+        self.started = True
+        if not plan.follows_training(time):
+            released, self.waiting = self.remaining(), []
+            self.first_row, self.times, self.latest = self.rows, self.times[:0], 0
+            return released
+        self.times = self.times[-plan.horizon :].copy()
+        self.first_row = self.rows - len(self.times)
+        while len(self.times) and self.early and self.early[0][0] <= self.latest:
+            self._join(plan, *heapq.heappop(self.early))
+        return []
+
     def add_row(self, plan: Plan, time: int) -> None:
-        if self.rows == len(self.times) < plan.horizon:
-            room = min(max(self.rows // 2, 64), plan.horizon - self.rows)
-            self.times = np.concatenate([self.times, np.zeros(room, dtype=np.int64)])
-        self.times[self.rows % plan.horizon] = time
+        count = self.rows - self.first_row
+        if count == len(self.times):
+            self._make_room(plan, count + 1)
+        self.times[count % plan.horizon] = time
         # A row from a clock gone wrong must not use up the labels that wait for later rows.
-        leap = self.rows > 0 and plan.max_gap is not None and time - self.latest > plan.max_gap
+        leap = count > 0 and plan.max_gap is not None and time - self.latest > plan.max_gap
         self.rows, self.latest = self.rows + 1, time
         while self.early and self.early[0][0] <= time and not leap:
             self._join(plan, *heapq.heappop(self.early))
+
+    def add_rows(self, plan: Plan, times: Indices) -> None:
+        """Rows that are `unaffected`."""
+        places = np.arange(len(times)) + (self.rows - self.first_row)
+        self._make_room(plan, int(places[-1]) + 1)
+        self.times[places % plan.horizon] = times
+        self.rows, self.latest = self.rows + len(times), int(times[-1])
+
+    def unaffected(self, plan: Plan, times: Indices) -> int:
+        """How many rows at these rising times can be added before a label is joined or released."""
+        count = int(times.searchsorted(self.early[0][0])) if self.early else len(times)
+        if not self.waiting:
+            return count
+        first, (delay_rows, delay) = self.waiting[0], plan.label_delay
+        before_due = int(times.searchsorted(plan.label_due(first.time))) if delay else 0
+        before_due = min(before_due, first.row + plan.horizon - self.rows - 1)
+        return min(count, max(first.row + delay_rows - self.rows - 1, before_due, 0))
 
     def release(self, plan: Plan, next_time: int) -> list[Label]:
         """The labels that may help to predict the next row, which is at `next_time` or later."""
@@ -66,29 +108,68 @@ class LabelQueue(msgspec.Struct):
         delay_rows, delay = plan.label_delay
         while waiting and waiting[0].row + delay_rows <= self.rows:
             first = waiting[0]
-            due = first.time - plan.label_shift + delay
-            if delay and due > next_time and self.rows - first.row < plan.horizon:
+            too_soon = delay and plan.label_due(first.time) > next_time
+            if too_soon and self.rows - first.row < plan.horizon:
                 break
             heapq.heappop(waiting)
-            released.append(self._label(first))
+            released.append(Label(first.row, first.output, first.value, first.time))
         return released
 
     def remaining(self) -> list[Label]:
         """The labels that have a row but are not yet due."""
-        return [self._label(each) for each in sorted(self.waiting)]
+        return [
+            Label(each.row, each.output, each.value, each.time) for each in sorted(self.waiting)
+        ]
 
-    def _label(self, waiting: _WaitingLabel) -> Label:
-        return Label(self.rows - 1 - waiting.row, waiting.output, waiting.value, waiting.time)
+    def for_file(self, plan: Plan, rows: int, latest: int, unused: list[Label]) -> "LabelQueue":
+        """What a model needs that stopped before row `rows`, at the time `latest`: the labels of
+        samples that had been taken by then, and the times of rows whose labels may yet come.
+
+        `unused` are those that were released, and that the model has not had.
+        """
+        labels = [*unused, *self.remaining()]
+        labels += [
+            Label(rows, output, value, time) for time, _, output, value in sorted(self.early)
+        ]
+        kept = LabelQueue.after(rows)
+        for order, (row, output, value, time) in enumerate(map(msgspec.structs.astuple, labels)):
+            if row < rows:
+                heapq.heappush(kept.waiting, _WaitingLabel(row, output, order, value, time))
+            elif time - plan.label_shift <= latest:
+                heapq.heappush(kept.early, (time, order, output, value))
+        first = max(rows - 2 * plan.label_delay_rows, self.first_row, self.rows - plan.horizon)
+        kept.times = self.times[(np.arange(first, rows) - self.first_row) % plan.horizon]
+        kept.first_row, kept.latest, kept.received = rows - len(kept.times), latest, len(labels)
+        return kept
+
+    def due_rows(self, plan: Plan) -> list[tuple[int, int, int, float]]:
+        """If rows go on at the usual step: when each label is due, its row, output and value."""
+        step, (delay_rows, delay) = plan.step or 1, plan.label_delay
+        labels = self.remaining() + [
+            Label(self.rows - 1 + round((time - self.latest) / step), output, value, time)
+            for time, _, output, value in self.early
+        ]
+
+        def due(label: Label) -> int:
+            by_time = self.rows - 1 - (self.latest - plan.label_due(label.time)) // step
+            return max(label.row + delay_rows, by_time if delay else 0)
+
+        return sorted((due(each), each.row, each.output, each.value) for each in labels)
+
+    def _make_room(self, plan: Plan, count: int) -> None:
+        if len(self.times) < min(count, plan.horizon):
+            size = min(max(count * 3 // 2, 64), plan.horizon)
+            self.times = np.pad(self.times, (0, size - len(self.times)))
 
     def _join(self, plan: Plan, time: int, order: int, output: int, value: float) -> None:
         row = self.rows - 1
         if time != self.latest:
-            distance = np.abs(self.times[: self.rows] - time)
+            distance = np.abs(self.times[: self.rows - self.first_row] - time)
             nearest = np.flatnonzero(distance == distance.min())
             if distance[nearest[0]] > plan.label_tolerance:
                 self.unmatched += 1
                 return
-            row -= int(((row - nearest) % plan.horizon).min())
+            row -= int(((row - self.first_row - nearest) % plan.horizon).min())
         if len(self.waiting) < _MOST_EARLY_LABELS + plan.horizon * len(plan.targets):
             heapq.heappush(self.waiting, _WaitingLabel(row, output, order, value, time))
         else:

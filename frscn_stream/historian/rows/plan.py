@@ -30,8 +30,9 @@ class RunCondition(msgspec.Struct, frozen=True):
             raise InputError(f'"{text}" is not a run condition; write one like "FI202 > 100"')
         return cls(parts[1], parts[2], float(parts[3]))
 
-    def holds(self, value: Any) -> bool:
-        return bool(_COMPARISONS[self.comparison](value, self.threshold))
+    def holds(self, value: Any) -> Any:
+        """Of a number, or of each in an array."""
+        return _COMPARISONS[self.comparison](value, self.threshold)
 
     def __str__(self) -> str:
         return f"{self.tag} {self.comparison} {self.threshold:g}"
@@ -78,6 +79,7 @@ class Plan(msgspec.Struct, frozen=True):
     excluded: list[tuple[int, int]] = []  # spans of time that are treated as a stopped plant
     calculations: list[Calculation] = []  # of the last inputs, in order
     label_shift: int = 0  # from a label's sample time to the last row that it stands for
+    collection: int = 0  # from a label's sample time to when its collection ends
 
     @property
     def label_delay_rows(self) -> int:
@@ -96,6 +98,16 @@ class Plan(msgspec.Struct, frozen=True):
                 del needed[each.name]
                 needed |= dict.fromkeys(each.tags.values())
         return list(needed | ({self.run_when.tag: None} if self.run_when else {}))
+
+    def label_due(self, time: int) -> int:
+        """When a label may first be used, given the time of the last row that it stands for."""
+        return time - self.label_shift + self.collection + self.label_delay.duration
+
+    def follows_training(self, time: int) -> bool:
+        """Whether a row at `time` is the next after the last training row."""
+        if self.trained_until is None or self.step is None:
+            return False
+        return 0 < time - self.trained_until < 1.5 * self.step
 
     def excludes(self, time: int) -> bool:
         return any(start <= time < stop for start, stop in self.excluded)

@@ -101,7 +101,7 @@ def plan_for(export: Export, plan: Plan) -> Plan:
     delay = Delay(plan.label_delay_rows)
     return replace(
         plan, step=None, on_grid=False, max_gap=None, label_delay=delay, label_tolerance=0,
-        excluded=[], label_shift=0,
+        excluded=[], label_shift=0, collection=0,
     )  # fmt: skip
 
 
@@ -275,6 +275,7 @@ def _with_times(plan: Plan, training: Export, options: FitOptions) -> Plan:
     return replace(
         plan, max_ages=max_ages, step=step, on_grid=on_grid, lateness=options.lateness,
         phase=_phase(times, step), max_gap=max_gap, label_shift=options.label_shift(step),
+        collection=options.composite * options.composite_starts,
         label_tolerance=step // 2 if options.label_tolerance is None else options.label_tolerance,
     )  # fmt: skip
 

@@ -18,7 +18,7 @@ from frscn_stream.storage.schema.model_file import *
 from frscn_stream.storage.schema.network import *
 from frscn_stream.storage.schema.sensor import *
 
-VERSION = 2
+VERSION = 3
 
 
 class Document(NamedTuple):

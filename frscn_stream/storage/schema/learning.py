@@ -22,7 +22,7 @@ class Rls(Struct, tag="rls"):
     turn: int
 
 
-class Readout(Struct, tag="readout"):
+class PaperReadout(Struct, tag="readout"):
     weights: Matrix
     updaters: list[Projection | Rls]
     errors: Vector
@@ -38,10 +38,11 @@ class KalmanMember(Struct, tag="kalman"):
     rates: Vector
     noise: float
     influences: Matrix
-    label_rows: list[int]
+    label_rows: Indices
     labels: int
     usual: float
     row: int
+    shrinking_rows: float
 
 
 class RlsMember(Struct, tag="rls"):
@@ -66,7 +67,7 @@ class Mixture(Struct, tag="mixture"):
     last: float
     smoothed: float
     row: int
-    signs: Vector | None
+    signs: Vector
 
 
 class ConformalInterval(Struct):
@@ -102,8 +103,9 @@ class Feedback(Struct):
     cycle: int
     patience: float
     since: int
-    rows: list[int]
-    values: list[float]
+    count: int
+    rows: Indices
+    values: Vector
     extra_patience: float
     wait: float
 
@@ -111,7 +113,7 @@ class Feedback(Struct):
 class OutputModel(Struct):
     mean: float
     unit: float
-    readout: Mixture | Readout
+    readout: Mixture | PaperReadout
     interval: ConformalInterval
     check: LabCheck
     feedback: Feedback
@@ -119,22 +121,22 @@ class OutputModel(Struct):
     last_row: int
     last_label: float
     floor: float
-    limits: tuple[float, float]
+    lower_limit: float
+    upper_limit: float
     log_from: float
 
 
 class History(Struct):
     """A row of `records` is: the labels fed back for each output, the inputs, the readout's
     votes, the row's status and whether it was settled. Then, for each output: the label, the
-    row at which it became known, and the first five fields of a `Prediction`."""
+    row at which it became known, and a `Prediction`."""
 
     capacity: int
     origin: int
-    records: Matrix
     end: int
-    checkpoints: dict[int, Vector]
     spacing: int
-    resets: list[int]
+    records: Matrix
+    checkpoints: Matrix
 
 
 class Learner(Struct):
@@ -157,3 +159,4 @@ class Prediction(Tuple):
     last_label: float
     floor: float
     ceiling: float
+    flags: float

@@ -1,4 +1,4 @@
-"""Tuning, and a model with its regrowth."""
+"""Tuning, and a model with its retuner."""
 
 from typing import Any, Literal
 
@@ -51,7 +51,7 @@ class TuningSummary(Struct):
     doubtful_labels: list[int]
 
 
-class Block(Tuple):
+class Segments(Tuple):
     deviations: Matrix  # of 16-bit floats
     centres: Vector
     scales: Vector
@@ -65,14 +65,14 @@ class Archive(Struct):
 
     start: int
     end: int
-    blocks: list[Block]
+    blocks: list[Segments]
     labels: Matrix
     new_rows: Matrix
     new_statuses: list[int]
     new_labels: list[tuple[int, int, float, int]]
 
 
-class Schedule(Struct):
+class RetuneSchedule(Struct):
     first_row: int
     labels: int
     trained_on: int
@@ -97,7 +97,6 @@ class TrainingJob(Struct):
 
 class ShadowTrial(Struct):
     rival: Learner
-    offset: int
     first_row: int
     trained_from: int
     labels: int
@@ -106,11 +105,11 @@ class ShadowTrial(Struct):
     gain_squared: float
 
 
-class Regrowth(Struct):
+class Retuner(Struct):
     choices: TuningOptions
     detectors: list[DriftDetector]
     archive: Archive
-    schedule: Schedule | None
+    schedule: RetuneSchedule | None
     drifting_output: int | None
     window: int
     job: TrainingJob | None
@@ -127,12 +126,11 @@ class Model(Struct):
     inputs: list[Any]
     outputs: list[Any]
     learner: Learner
-    regrowth: Regrowth | None
+    retuner: Retuner | None
     chosen: TuningSummary | None
-    offset: int
     promotions: int
     retunes: int
     archive: Archive | None
-    schedule: Schedule | None
+    schedule: RetuneSchedule | None
     limit: AdaptationLimit | None
     frozen: bool

@@ -10,20 +10,23 @@ from frscn_stream.storage.schema.model import (
 )
 from frscn_stream.storage.schema.network import FittedNetwork
 from frscn_stream.storage.schema.sensor import (
+    LabelQueue,
     Plan,
 )
 
 
 class SensorSettings(Struct):
     plan: Plan
+    labels: LabelQueue
     regrow: bool
 
 
-class Tuned(Struct):
+class TunedModel(Struct):
     model: Model
     choices: TuningOptions
     sensor: SensorSettings | None
     label_delay: int
+    waiting: list[tuple[int, int, int, float]]  # as in a `Regressor`
 
 
 class NetworkArgument(Struct):
@@ -60,6 +63,6 @@ class Regressor(Struct):
 class ModelFile(Struct):
     """`frscn fit` stores `tuned` alone. A regressor stores itself and what it was made from."""
 
-    tuned: Tuned | None
+    tuned: TunedModel | None
     network: NetworkArgument | None
     regressor: Regressor | None

@@ -55,6 +55,7 @@ class Plan(Struct):
     excluded: list[tuple[int, int]]
     calculations: list[Calculation]
     label_shift: int
+    collection: int
 
 
 class HeldValues(Struct):
@@ -73,8 +74,10 @@ class WaitingLabel(Tuple):
 
 
 class LabelQueue(Struct):
-    times: Indices
+    first_row: int
     rows: int
+    started: bool
+    times: Indices
     latest: int
     early: list[tuple[int, int, int, float]]
     waiting: list[WaitingLabel]
@@ -113,7 +116,7 @@ class Row(Tuple, tag="Row"):
 
 
 class Label(Tuple, tag="Label"):
-    back: int
+    row: int
     output: int
     value: float
     time: int
@@ -140,6 +143,7 @@ class PredictedRow(Struct):
     predictions: list[Prediction]
     quality: int
     reasons: list[str]
+    revision: int
 
 
 class Sensor(Struct):

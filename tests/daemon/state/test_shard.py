@@ -6,7 +6,6 @@ import pytest
 from frscn_stream.daemon.monitoring.metrics import _asset_samples
 from frscn_stream.daemon.state import shard
 from frscn_stream.historian.messages.decoder import Decoder
-from frscn_stream.historian.rows.label_queue import Label
 from frscn_stream.model.model import Model
 from frscn_stream.sensor.fitted_sensor import FittedSensor
 from frscn_stream.sensor.sensor import Sensor
@@ -63,14 +62,15 @@ def test_a_quiet_asset_does_not_keep_old_journal_records_alive(column, monkeypat
 
 
 def test_an_error_in_one_sensor_leaves_its_state_and_the_others_intact(column, monkeypatch):
-    messages, stored, predict = fleet("ab", 60), StoredShard(column.model), Sensor.predict
+    messages, stored, count = fleet("ab", 60), StoredShard(column.model), Sensor._count_rows
     stored.commit(messages[:40])
     victim = stored.shard.sensors["butane", "a"].snapshot.sensor
     with monkeypatch.context() as patch:
+        # By then the model has run the rows, so its state in memory is past the stored one.
         patch.setattr(
             Sensor,
-            "predict",
-            lambda self, row: 1 / 0 if self is victim and self.rows == 25 else predict(self, row),
+            "_count_rows",
+            lambda self, *rows: 1 / 0 if self is victim else count(self, *rows),
         )
         stored.commit(messages[40:80])
     stored.restore()
@@ -118,12 +118,12 @@ def test_each_prediction_names_the_retune_that_made_it(column):
     stored.finish()
     sensor, expected = FittedSensor.read(column.model).start(), []
     for _, message in messages:
-        for item in sensor.aligner.push(*Decoder().decode(message)):
-            if isinstance(item, Label):
-                sensor.learn(item)
-            else:
-                sensor.predict(item)
-                expected.append(sensor.model.retunes + sensor.model.promotions)
+        sensor.push(*Decoder().decode(message))
+        while sensor.queue:
+            item, rest = sensor.queue[0], sensor.queue[1:]
+            sensor.queue = [item]
+            expected += [sensor.model.retunes + sensor.model.promotions for _ in sensor.drain()]
+            sensor.queue = rest
     assert [json.loads(each)["revision"] for each in stored.of("a")] == expected
     assert expected[0] == 0 < expected[-1]
 

@@ -154,14 +154,14 @@ def test_a_label_joins_the_nearest_row_and_waits_for_its_delay():
         (1, {"y": 3.0}),
         (-90, {"y": 4.0}),
     )
-    assert [item.time if isinstance(item, Row) else (item.back, item.value) for item in items] == [
+    assert [item.time if isinstance(item, Row) else (item.row, item.value) for item in items] == [
         0,
         10,
         20,
         30,
-        (2, 1.0),
+        (1, 1.0),
         40,
-        (4, 3.0),
+        (0, 3.0),
     ]
     assert each.labels.unmatched == 2
 
@@ -176,7 +176,7 @@ def test_off_the_grid_each_message_with_inputs_is_a_row_and_its_label_follows_it
         (9, {"a": 4, "b": 5}),
     )
     assert rows(items) == [(3, 1, 2), (14, 3, 2), (9, 4, 5)]
-    assert items[2] == Label(1, 0, 7.0, 3)
+    assert items[2] == Label(0, 0, 7.0, 3)
     assert [items[1].reasons, items[3].reasons] == [["missing tag: b"], ["out of order"]]
 
 

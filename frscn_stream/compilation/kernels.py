@@ -4,9 +4,13 @@ No kernel uses `fastmath`. NaN checks therefore work, and sums keep their order,
 which moves to another machine continues with the same bits.
 """
 
+import functools
 import os
+import re
 import stat
+import sys
 import tempfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -29,14 +33,10 @@ def compiled_loop(function: Kernel) -> Kernel:
     return _compile(function, nogil=True)
 
 
-def specialised(kernel: Kernel, *arguments: Any) -> Kernel:
-    """The kernel for arguments of just these types, which it then does not check at each call."""
-    dispatcher: Any = kernel
-    return cast(Kernel, dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments))))
-
-
 def _compile(function: Kernel, nogil: bool) -> Kernel:
-    options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy", "no_cfunc_wrapper": True}
+    # Numba's cache is by name, and only notices a change to the function's own file.
+    function.__qualname__ += f"_{_source_digest(function.__module__)}"
     try:
         # Numba caches beside the source or, where that is read-only, under the user's home.
         return cast(Kernel, numba.njit(cache=True, **options)(function))
@@ -45,6 +45,15 @@ def _compile(function: Kernel, nogil: bool) -> Kernel:
         if folder:
             vars(numba.config)["CACHE_DIR"] = str(folder)
         return cast(Kernel, numba.njit(cache=folder is not None, **options)(function))
+
+
+@functools.cache
+def _source_digest(module: str) -> str:
+    """Of the module and of all that it imports from this package, which its kernels may call."""
+    source = Path(str(sys.modules[module].__file__)).read_text("utf-8")
+    imported = re.findall(r"^from (frscn_stream\.\S+) import", source, re.MULTILINE)
+    text = source + "".join(map(_source_digest, imported))
+    return f"{zlib.crc32(text.encode()):08x}"
 
 
 def _private_temporary_folder() -> Path | None:

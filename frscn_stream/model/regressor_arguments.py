@@ -7,7 +7,7 @@ import numpy as np
 
 from frscn_stream.errors import InputError
 from frscn_stream.learning.updates import Update
-from frscn_stream.model.tuned import Tuned
+from frscn_stream.model.tuned_model import TunedModel
 from frscn_stream.tuning.options import TuningOptions
 
 
@@ -29,7 +29,10 @@ class UpdateArguments(NamedTuple):
             1.0 if self.forgetting is None else self.forgetting,
         )
 
-    def for_tuning(self, seed: int, coverage: float) -> TuningOptions:
+    def for_tuning(self, has_network: bool, seed: int, coverage: float) -> TuningOptions:
+        """A regressor that was given an `FRSCN` feeds no labels back, and nor do its successors."""
+        if has_network:
+            return TuningOptions(label_lags=0, seed=seed, coverage=coverage, lab_checks=False)
         projection = self.for_network().rule == "projection"
         return TuningOptions(
             update=self.update,
@@ -43,7 +46,7 @@ class UpdateArguments(NamedTuple):
     def check(self, network: object, coverage: float) -> None:
         """Warn of each argument that can have no effect."""
         update, given = self.for_network(), self._asdict() | {"memory": self.memory or None}
-        if isinstance(network, Tuned):
+        if isinstance(network, TunedModel):
             if update != Update("projection") or coverage != 0.9:
                 raise InputError(
                     "a tuned network has its own update and coverage; pass them to tune()"

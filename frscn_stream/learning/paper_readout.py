@@ -1,15 +1,14 @@
 """The paper's readout: one output's weights on every feature, and their update."""
 
-import msgspec
-
 from frscn_stream.arrays import Matrix, Vector
-from frscn_stream.learning.updates import Correction, Projection, Rls, vote
-from frscn_stream.network.compiled import compiled
+from frscn_stream.compilation.kernels import compiled
+from frscn_stream.compilation.structs import Struct
+from frscn_stream.learning.updates import Correction, Projection, Rls
 
 _ERROR_MEMORY = 0.97
 
 
-class Readout(msgspec.Struct, tag="readout"):
+class PaperReadout(Struct):
     """Works in scaled units, and has the methods of `Mixture`.
 
     A new one has a single member. Sensors that were tuned in format version 1 have several.
@@ -25,10 +24,17 @@ class Readout(msgspec.Struct, tag="readout"):
     def n_votes(self) -> int:
         return len(self.updaters)
 
+    @compiled
     def predict(
         self, features: Vector, votes: Vector, row: int, overdue: bool
     ) -> tuple[float, float]:
-        mixed = vote(self.weights, self.mix, features, votes)
+        """Equation 32 for each member, and their mixture."""
+        mixed = 0.0
+        for member in range(len(votes)):
+            weights, vote = self.weights[member], 0.0
+            for j in range(len(weights)):
+                vote += weights[j] * features[j]
+            votes[member], mixed = vote, mixed + self.mix[member] * vote
         return float(votes[self.fallback]) if overdue else mixed, 1.0
 
     def weights_at(self, features: Vector, row: int, overdue: bool) -> Vector:
@@ -37,13 +43,18 @@ class Readout(msgspec.Struct, tag="readout"):
     def input_weights(self, n_features: int) -> Vector:
         return self.weights[self.fallback, :n_features]
 
+    @compiled
     def learn(self, features: Vector, votes: Vector, label: float, row: int, overdue: bool) -> None:
-        if overdue or len(self.updaters) == 1:
-            self.updaters[self.fallback].learn(self.weights[self.fallback], features, label)
-            return
-        _reweigh(self.errors, self.mix, votes, label)
+        alone = overdue or len(self.updaters) == 1
+        if not alone:
+            _reweigh(self.errors, self.mix, votes, label)
         for member, updater in enumerate(self.updaters):
-            updater.learn(self.weights[member], features, label)
+            if member == self.fallback or not alone:
+                updater.learn(self.weights[member], features, label)
+
+    @compiled
+    def follow(self, votes: Vector, label: float, row: int, votes_count: bool) -> None:
+        """A label teaches it nothing without its row's features."""
 
     def correct(self, correction: Correction, votes: Vector, label: float, overdue: bool) -> None:
         for member in [self.fallback] if overdue else range(len(self.updaters)):

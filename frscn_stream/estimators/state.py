@@ -1,22 +1,34 @@
 """From dicts and keys to a model's rows, and from a warm-up to a model."""
 
+import copy
 import heapq
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+from msgspec.structs import replace
+
+from frscn_stream.arrays import Matrix
 from frscn_stream.estimators.keys import Keys
 from frscn_stream.estimators.misuse import Features, Misuse
 from frscn_stream.estimators.warm_up import MOST_INPUTS, WarmUp, number
 from frscn_stream.historian.rows.calculations import Calculation
-from frscn_stream.learning.history import RowStatus
-from frscn_stream.learning.prediction import Prediction
+from frscn_stream.learning.block import KNOWN_AT, LABEL, OUTPUT, ROW, Block, RowStatus
+from frscn_stream.learning.examples import Examples
+from frscn_stream.learning.prediction import FLAGS, Flag
+from frscn_stream.learning.row_buffer import RowBuffer
 from frscn_stream.model.model import Model
-from frscn_stream.network.kernels import SPIKED
+from frscn_stream.model.tuned_model import WaitingLabel, waiting_labels
+
+_UNUSABLE = Flag.SPIKE | Flag.MISSING_INPUT
 
 
-class Feed:
-    """A regressor's whole state. It has a `model`, or else a `warm_up`."""
+class RegressorState:
+    """It has a `model`, or else a `warm_up`. A single call is a block of one row or one label."""
+
+    _row: Block | None = None
+    _label: Block | None = None
 
     def __init__(self, horizon: int, time_feature: Hashable, takes_new_inputs: bool) -> None:
         self.horizon, self.time_feature = horizon, time_feature
@@ -24,16 +36,20 @@ class Feed:
         self.model: Model | None = None
         self.warm_up, self.warm_up_rows = WarmUp(), horizon
         self.keys, self.misuse = Keys(), Misuse()
-        self.waiting: list[tuple[int, int, int, float]] = []  # a heap: due, row, output, label
+        self.waiting: list[WaitingLabel] = []  # a heap
         self.after_reset = False
         self.calculations: list[Calculation] = []
 
-    def look(self, model: Model, x: Features) -> list[Prediction]:
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def look(self, model: Model, x: Features) -> RowBuffer:
         if self.waiting:
             self.learn_what_is_due(model)
         if self.misuse.any_unusable and not self.calculations:
             self.misuse.check_names(x, model.used_inputs)
-        return model.look(self.inputs(model, x))
+        model.look(self._as_block(model, x))
+        return model.learner.sample
 
     def row_of(self, x: Features, key: Hashable, labels: Mapping[Any, Any] | None) -> int | None:
         """The row that `key` stands for, advancing if it is new. None if there can be none."""
@@ -50,7 +66,7 @@ class Feed:
                 model.learner.remember(self.horizon)
             self.keys.add(key, row := self.advance(x), self.horizon)
             return row
-        if row is not None and (model.knows(row) if model else row >= self.warm_up.start):
+        if row is not None and (model.learner.knows(row) if model else row >= self.warm_up.start):
             # A scaler in front changes `x` before the first label comes.
             if x and (labels is None or self._has_label(row)):
                 self._check_reuse(x, key, row)
@@ -68,19 +84,37 @@ class Feed:
             return self.warm_up.rows - 1
         if self.takes_new_inputs and (new := x.keys() - model.inputs):
             self._add_inputs(model, x, new)
-        self.advance_to(model, inputs := self.inputs(model, x))
-        learner = model.learner
-        if self.misuse.any_unusable or learner.strangeness == SPIKED or sum(inputs) * 0 != 0:
-            self.misuse.check_inputs(x, _unusable(model))
-        return learner.rows + model.offset - 1
-
-    def advance_to(self, model: Model, inputs: list[float]) -> list[Prediction]:
         if self.waiting:
             self.learn_what_is_due(model)
-        if self.after_reset:
-            self.after_reset = False
-            return model.advance(inputs, RowStatus.AFTER_BREAK)
-        return model.advance(inputs)
+        model.run(block := self._as_block(model, x))
+        self.after_reset = False
+        if self.misuse.any_unusable or int(block.predictions.item(FLAGS)) & _UNUSABLE:
+            self.misuse.check_inputs(x, _unusable(model))
+        return model.learner.rows - 1
+
+    def replay(self, model: Model, inputs: Matrix, labels: Matrix, delay: int) -> Block:
+        """(rows, inputs) and (rows, outputs), in which NaN is no label."""
+        if delay > 1 and model.learner.history is None:
+            model.learner.remember(self.horizon)
+        new = Examples.delayed(inputs, labels, delay, np.zeros(0, np.int64))
+        table = new._replace(first_row=model.rows).label_table()
+        if self.waiting:
+            earlier = [(row, output, label, due) for due, row, output, label in self.waiting]
+            table = np.vstack([earlier, table])
+            table = table[np.lexsort(table.T[[LABEL, OUTPUT, ROW, KNOWN_AT]])]
+        due = table[:, KNOWN_AT] <= model.rows + len(inputs)
+        block = Block.of(inputs, len(model.outputs), labels=table[due])
+        self.waiting = waiting_labels(table[~due])
+        if self.after_reset and len(inputs):
+            block.statuses[0], self.after_reset = RowStatus.NEW_RUN, False
+        model.run(block)
+        return block
+
+    def look_ahead(self, model: Model, inputs: Matrix) -> Block:
+        """The predictions for these rows in turn, if no label came. The model does not change."""
+        block = Block.of(inputs, len(model.outputs))
+        copy.deepcopy(replace(model.at_rest(), archive=None)).run(block)
+        return block
 
     def learn(self, row: int, labels: Mapping[Any, Any]) -> None:
         model = self.model
@@ -90,15 +124,13 @@ class Feed:
             if model is None:
                 self.warm_up.learn(row, name, label)
             elif name in model.outputs:
-                model.learn(row, model.outputs.index(name), label)
+                self._learn_label(model, row, model.outputs.index(name), label)
             else:
                 self.misuse.warn_once("target", f"the model has no target {name!r}; it is ignored")
 
     def learn_what_is_due(self, model: Model) -> None:
         while self.waiting and self.waiting[0][0] <= model.rows:
-            _, row, output, label = heapq.heappop(self.waiting)
-            if model.knows(row):
-                model.learn(row, output, label)
+            self._learn_label(model, *heapq.heappop(self.waiting)[1:])
 
     def reset(self) -> None:
         if self.model is None:
@@ -125,6 +157,20 @@ class Feed:
                 )
             return [number(x.get(name)) for name in model.inputs]
 
+    def _as_block(self, model: Model, x: Features) -> Block:
+        inputs, block = self.inputs(model, x), self._row
+        if block is None or block.inputs.size != len(inputs):
+            self._row = block = Block.of(np.zeros((1, len(inputs))), len(model.outputs))
+        block.inputs[0] = inputs
+        block.statuses[0] = RowStatus.NEW_RUN.value if self.after_reset else 0
+        return block
+
+    def _learn_label(self, model: Model, row: int, output: int, label: float) -> None:
+        if self._label is None:
+            self._label = Block.of(np.zeros((0, 0)), len(model.outputs), labels=np.zeros((1, 4)))
+        self._label.labels[0] = row, output, label, 0
+        model.run(self._label)
+
     def _could_be_a_sample(self, x: Features) -> bool:
         """It has an input, or no sample ever has."""
         if self.model is None:
@@ -138,14 +184,13 @@ class Feed:
     def _has_label(self, row: int) -> bool:
         if (model := self.model) is None:
             return any(row in labels for labels in self.warm_up.labels.values())
-        history, column = model.learner.history, model.learner.sample.label_column(0)
-        return history is not None and not math.isnan(history[row - model.offset][column])
+        return not math.isnan(model.learner.label_of(row, 0))
 
     def _check_reuse(self, x: Features, key: Hashable, row: int) -> None:
         if (model := self.model) is None:
             recorded = self.warm_up.samples[row - self.warm_up.start]
         else:
-            values = model.learner.recall(row - model.offset).inputs.tolist()
+            values = model.learner.published(row).inputs.tolist()
             recorded = dict(zip(model.used_inputs, values))
         if any(abs(number(x.get(name)) - old) > 0 for name, old in recorded.items()):
             self.misuse.warn_once(

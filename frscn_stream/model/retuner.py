@@ -4,18 +4,17 @@ Every decision is a function of the rows and labels alone, so timing never chang
 """
 
 import math
-from typing import NamedTuple
 
 import msgspec
 
-from frscn_stream.arrays import Values
-from frscn_stream.learning.learner import Learner, ScoredLabel
+from frscn_stream.learning import engine
+from frscn_stream.learning.block import Block, ScoredLabel
+from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.mixture import Mixture
 from frscn_stream.model.archive import Archive
 from frscn_stream.model.drift import DriftDetector, ShadowTrial
-from frscn_stream.model.training_job import TrainingJob, keeping_ranges
+from frscn_stream.model.training_job import Trained, TrainingJob, keeping_ranges
 from frscn_stream.tuning.options import TuningOptions
-from frscn_stream.tuning.summary import TuningSummary
 
 _GROWTH = 1.2  # of the labels, from one tuning to the next
 _DENSE_GROWTH = 1.5  # with a label on most rows, where tuning would take most of the time
@@ -24,15 +23,8 @@ _FIRST_WINDOW, _FIRST_SPARSE_WINDOW, _LARGEST_WINDOW = 60, 24, 1920  # labels
 _RUN_UP_ROWS = 200
 
 
-class Champion(NamedTuple):
-    """The learner whose predictions are published."""
-
-    learner: Learner
-    offset: int  # the model's row number minus the learner's
-
-
-class Schedule(msgspec.Struct):
-    """When a champion is next tuned. Labels are counted from the model's row `first_row`."""
+class RetuneSchedule(msgspec.Struct):
+    """When a champion is next tuned. Labels are counted from `first_row`."""
 
     first_row: int
     labels: int
@@ -40,7 +32,7 @@ class Schedule(msgspec.Struct):
     due: int
 
     @classmethod
-    def after(cls, first_row: int, labels: int, row: int) -> "Schedule":
+    def after(cls, first_row: int, labels: int, row: int) -> "RetuneSchedule":
         schedule = cls(first_row, labels, labels, labels)
         schedule.postpone(row)
         return schedule
@@ -50,8 +42,8 @@ class Schedule(msgspec.Struct):
         self.due = math.ceil((_DENSE_GROWTH if dense else _GROWTH) * self.labels)
 
 
-class Regrowth(msgspec.Struct):
-    """Row numbers here are the model's.
+class Retuner(msgspec.Struct):
+    """The champion is the learner whose predictions are published.
 
     A learner that was tuned on schedule knows all that the champion does, and takes over at once.
     After an alarm, a challenger is tuned on the labels since the change, each time that they have
@@ -62,7 +54,7 @@ class Regrowth(msgspec.Struct):
     choices: TuningOptions
     detectors: list[DriftDetector]
     archive: Archive
-    schedule: Schedule | None  # None until the present tuner has made a champion
+    schedule: RetuneSchedule | None  # None until the present tuner has made a champion
     drifting_output: int | None = None  # the output that raised the alarm
     window: int = 0  # the labels since the change at which to try again; 0 for the first
     job: TrainingJob | None = None
@@ -71,73 +63,98 @@ class Regrowth(msgspec.Struct):
 
     @classmethod
     def of(
-        cls, champion: Learner, choices: TuningOptions, archive: Archive, schedule: Schedule | None
-    ) -> "Regrowth":
+        cls,
+        champion: Learner,
+        choices: TuningOptions,
+        archive: Archive,
+        schedule: RetuneSchedule | None,
+    ) -> "Retuner":
         return cls(choices, _detectors(champion, archive.end), archive, schedule)
 
-    def would_wait(self, champion: Learner) -> bool:
-        """Whether the next row needs a learner that is not ready."""
-        job, archive = self.job, self.archive
-        return bool(job and not job.future(archive, champion).done() and job.is_due(archive.end))
-
-    def before_row(
-        self, champion: Champion, inputs: Values, status: int, frozen: bool
-    ) -> tuple[Champion, TuningSummary] | None:
-        """Returns a newly tuned champion, if one is to predict this row."""
-        successor = None
+    def resume_job(self, champion: Learner, frozen: bool) -> None:
+        """One that was restored from storage starts its training again."""
         if frozen:
             self.job = None
         elif self.job is not None:
-            if self.job.is_due(self.archive.end):
-                successor = self._finish_job(self.job, champion)
-        elif self.drifting_output is not None or (
-            self.schedule and self.schedule.labels >= self.schedule.due
-        ):
-            self._start_job(champion.learner, len(inputs))
-        self.archive.append(inputs, status)
-        if self.trial:
-            self.trial.rival.advance(inputs, status)
-        if self.former_champion:
-            self.former_champion.rival.advance(inputs, status)
-        return successor
+            self.job.future(self.archive, champion)
 
-    def after_label(
-        self, champion: Champion, row: int, output: int, label: float, accepted: list[ScoredLabel]
-    ) -> Champion | None:
-        """Returns a rival that has now won its trial."""
-        detector, learner = self.detectors[output], champion.learner
+    def is_due(self, champion: Learner) -> bool:
+        """Whether there is anything to `decide` before the next row."""
+        if self.job is not None:
+            return champion.rows >= self.job.due
+        if self.schedule and self.schedule.labels >= self.schedule.due:
+            return True
+        output = self.drifting_output
+        return output is not None and self.detectors[output].labels >= self._window(champion)
+
+    def labels_before_decision(self, champion: Learner) -> int:
+        """So many can be learned before anything is due, or a rival can have won."""
+        if self.trial or self.former_champion:
+            return 1
+        labels = self._window(champion) - max(each.labels for each in self.detectors)
+        if self.schedule:
+            labels = min(labels, self.schedule.due - self.schedule.labels)
+        return max(labels - sum(len(each.check.held) for each in champion.output_models), 1)
+
+    def would_wait(self, champion: Learner) -> bool:
+        job = self.job
+        return bool(job and not job.future(self.archive, champion).done() and self.is_due(champion))
+
+    def decide(self, champion: Learner, n_inputs: int) -> Trained | None:
+        """Start a job, or finish one. Returns a new champion, if one is to predict the next row."""
+        if self.job is not None:
+            return self._finish_job(self.job, champion)
+        self._start_job(champion, n_inputs)
+        return None
+
+    def follow(self, champion: Learner, block: Block, frozen: bool) -> Learner | None:
+        """Take in a block that the champion has run. Returns a rival that has now won its trial."""
+        accepted = [] if frozen else block.scored()
         for scored in accepted:
-            own_row = scored.row + champion.offset
-            self.archive.add_label(own_row, output, scored.label)
-            if self.schedule and math.isnan(scored.replaces):
-                self.schedule.labels += 1
-            if scored.typical:
-                error = abs(scored.label - scored.prediction.value)
-                detector.update(error, own_row, self.drifting_output is not None)
+            self._count(scored)
+        if len(block.inputs):
+            self.archive.append(block.inputs, block.statuses)
+        for trial in filter(None, (self.trial, self.former_champion)):
+            own = block.copy(with_labels=not frozen)
+            own.bounds = block.bounds  # it is judged by what it would publish
+            engine.run(trial.rival, own)
+            if accepted and own.n_scored:
+                output_model = champion.output_models[accepted[-1].output]
+                unit = max(output_model.usual_rmse, 1e-9 * output_model.unit)
+                trial.judge(accepted[-1], own.scored()[-1], unit)
+        return self._winner(champion) if accepted else None
+
+    def _count(self, scored: ScoredLabel) -> None:
+        self.archive.new_labels.append((scored.row, scored.output, scored.label, scored.known_at))
+        if self.schedule and math.isnan(scored.replaces):
+            self.schedule.labels += 1
+        detector = self.detectors[scored.output]
+        if scored.typical:
+            error = abs(scored.label - scored.value)
+            detector.update(error, scored.row, self.drifting_output is not None)
         if self.drifting_output is None and detector.alarmed:
-            self.drifting_output = output
+            self.drifting_output = scored.output
+
+    def _winner(self, champion: Learner) -> Learner | None:
         trial, former = self.trial, self.former_champion
         if not (trial or former):
             return None
-
-        output_model, least = learner.output_models[output], _first_window(learner) // 2
-        unit = max(output_model.usual_rmse, 1e-9 * output_model.unit)
-        for each in filter(None, (trial, former)):
-            each.judge(row, output, label, accepted, unit)
+        least = _first_window(champion) // 2
         if former and former.won(least):
             if self.schedule:
-                self.archive.forget_labels(
-                    self.schedule.first_row, former.first_row + former.offset
-                )
-            return self._promote(former, None)
+                self.archive.forget_labels(self.schedule.first_row, former.first_row)
+            return self._promote(former, champion, None)
         if former and former.gain < 0:  # only the labels since it last did worse count
-            expired = self.schedule and self.schedule.labels > 32 * _first_window(learner)
+            expired = self.schedule and self.schedule.labels > 32 * _first_window(champion)
             self.former_champion = None if expired else former.restarted()
         # In a calm spell a challenger can win by little that matters, and fail at the next upset.
         if trial and trial.won(least) and trial.champion_loss > _RECOVERED**2 * trial.labels:
             first_row = self.schedule.first_row if self.schedule else self.archive.start
-            return self._promote(trial, ShadowTrial(*champion, learner.rows, first_row))
+            return self._promote(trial, champion, ShadowTrial(champion, champion.rows, first_row))
         return None
+
+    def _window(self, champion: Learner) -> int:
+        return self.window or _first_window(champion)
 
     def add_inputs(self, count: int) -> None:
         """Tune again once they have been there for some labels. There must be no job."""
@@ -146,15 +163,18 @@ class Regrowth(msgspec.Struct):
             schedule.trained_on = 0
             schedule.due = min(schedule.due, schedule.labels + _FIRST_WINDOW)
 
-    def _promote(self, winner: ShadowTrial, loser: ShadowTrial | None) -> Champion:
+    def _promote(
+        self, winner: ShadowTrial, champion: Learner, loser: ShadowTrial | None
+    ) -> Learner:
         labels = len(self.archive.labels_between(winner.trained_from, self.archive.end))
-        self.schedule = Schedule.after(winner.trained_from, labels, self.archive.end)
+        self.schedule = RetuneSchedule.after(winner.trained_from, labels, self.archive.end)
         if loser is not None:  # it was tuned on about half of them
             self.schedule.due = labels
         self.job, self.former_champion = None, loser and (self.former_champion or loser)
         self._end_alarm()
         self.detectors = _detectors(winner.rival, self.archive.end)
-        return Champion(winner.rival, winner.offset)
+        winner.rival.keep_published(champion)
+        return winner.rival
 
     def _end_alarm(self) -> None:
         self.drifting_output, self.trial, self.window = None, None, 0
@@ -177,10 +197,7 @@ class Regrowth(msgspec.Struct):
         """The row at which the plant changed, if it is time for a challenger."""
         if self.drifting_output is None:
             return None
-        detector, window = (
-            self.detectors[self.drifting_output],
-            self.window or _first_window(champion),
-        )
+        detector, window = self.detectors[self.drifting_output], self._window(champion)
         if detector.labels < window:
             return None
         self.trial, self.window = None, 2 * window
@@ -208,24 +225,25 @@ class Regrowth(msgspec.Struct):
         needed = 0.5 if worse else (1 + _GROWTH) / 2
         return schedule.first_row if held >= needed * schedule.trained_on else None
 
-    def _finish_job(
-        self, job: TrainingJob, champion: Champion
-    ) -> tuple[Champion, TuningSummary] | None:
-        self.job, trained = None, job.future(self.archive, champion.learner).result()
+    def _finish_job(self, job: TrainingJob, champion: Learner) -> Trained | None:
+        self.job, trained = None, job.future(self.archive, champion).result()
         if trained is None:
             return None
         learner, summary = trained
-        for new, old in zip(learner.output_models, champion.learner.output_models):
+        for new, old in zip(learner.output_models, champion.output_models):
             new.check.unit = max(new.check.unit, old.check.unit)
             new.check.training_peak = max(new.check.training_peak, old.check.training_peak)
         job.catch_up(learner, self.archive)
         if not job.scheduled:
-            self.trial = ShadowTrial(learner, job.start, job.stop - job.start, job.first_label)
+            self.trial = ShadowTrial(learner, job.stop, job.first_label)
             return None
         assert self.schedule is not None
         self.schedule.trained_on = sum(summary.labels)
-        learner.succeed(champion.learner)
-        return Champion(learner, job.start), summary
+        learner.keep_published(champion)
+        learner.settles_at = champion.settles_at
+        for new, old in zip(learner.output_models, champion.output_models):
+            new.inherit(old)
+        return trained
 
 
 def _detectors(champion: Learner, row: int) -> list[DriftDetector]:

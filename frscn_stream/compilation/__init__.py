@@ -1,0 +1,1 @@
+"""Compiled functions, and objects whose fields they can use."""

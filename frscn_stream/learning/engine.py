@@ -1,0 +1,135 @@
+"""The one loop over rows and labels. Everything that predicts or learns goes through `run`.
+
+Rows and ordinary labels are compiled. A label that the lab check doubts, or that corrects an
+earlier one, is rare, and is handled here in Python. A block's size never changes a bit.
+"""
+
+import math
+
+import numpy as np
+
+from frscn_stream.arrays import Vector
+from frscn_stream.compilation.kernels import compiled
+from frscn_stream.learning.block import KNOWN_AT, Block, RowStatus
+from frscn_stream.learning.learner import Learner
+from frscn_stream.learning.updates import Correction
+
+LEARN, NOTE, SCORE = range(3)
+"""What labels are used for. NOTE only feeds them back, and SCORE changes nothing."""
+
+_DONE, _UNUSUAL_LABEL, _HISTORY_FULL = range(3)
+
+
+def run(learner: Learner, block: Block, use: int = LEARN) -> None:
+    """Predict each row after the labels that are known by then, and end with all the others."""
+    block.held.clear()
+    pause = _run(learner, block, use, False)
+    while pause != _DONE:
+        if pause == _UNUSUAL_LABEL:
+            _review(learner, block)
+            block.labels_done += 1
+        elif learner.history is not None:
+            learner.history.make_room()
+        pause = _run(learner, block, use, True)
+
+
+@compiled
+def _run(learner: Learner, block: Block, use: int, resumed: bool) -> int:
+    if not resumed:
+        block.first_row, block.labels_done, block.n_scored, block.expired = learner.rows, 0, 0, 0
+    history, end = learner.history, block.first_row + len(block.inputs)
+    while True:
+        while block.labels_done < len(block.labels):
+            row, output, label, known_at = block.labels[block.labels_done]
+            if learner.rows < min(known_at, end):
+                break
+            if not _take(learner, block, int(row), int(output), label, use):
+                return _UNUSUAL_LABEL
+            block.labels_done += 1
+        if learner.rows == end:
+            return _DONE
+        if history is not None and history.needs_room():
+            return _HISTORY_FULL
+        learner.advance(block, learner.rows - block.first_row)
+
+
+@compiled
+def _take(learner: Learner, block: Block, row: int, output: int, label: float, use: int) -> bool:
+    """False, with nothing changed, for a label that is not an ordinary one."""
+    if not math.isfinite(label):
+        return True
+    if use == NOTE:
+        learner.note(row, output, label)
+        return True
+    if not learner.knows(row):
+        block.expired += 1
+        return True
+    learner.recall(row, learner.window)
+    earlier, prediction = learner.label_of(row, output), learner.past.prediction(output)
+    if learner.past.status() == RowStatus.STOPPED:
+        return True
+    if use == SCORE:
+        block.score(row, output, label, learner.rows, prediction, math.nan, False)
+    elif earlier != label:
+        check = learner.output_models[output].check
+        if check.holding or check.confirmations(label, prediction) or not math.isnan(earlier):
+            return False
+        check.accept(abs(label - prediction.value))
+        learner.accept(block, row, output, label)
+    return True
+
+
+def _review(learner: Learner, block: Block) -> None:
+    """Hold the next label back, or learn it along with the held ones that it confirms."""
+    *place, label = block.labels[block.labels_done, :KNOWN_AT].tolist()
+    row, output = map(int, place)
+    output_model, prediction = learner.output_models[output], learner.past.prediction(output)
+    confirmed, learner.looked_ahead = output_model.check.review(row, label, prediction), False
+    if not confirmed:
+        block.held.append((block.labels_done, prediction.value))
+        # Something stands in, so that the labels fed back keep their usual spacing.
+        if not output_model.feedback.has(row):
+            stand_in = output_model.check.stand_in(label, prediction.value)
+            output_model.feedback.add(row, output_model.scaled(stand_in))
+    block.make_room(len(confirmed))
+    for row, label in confirmed:
+        if learner.knows(row):
+            learner.recall(row, learner.window)
+            if math.isnan(learner.label_of(row, output)):
+                learner.accept(block, row, output, label)
+            else:
+                _replace_label(learner, block, row, output, label)
+
+
+def _replace_label(learner: Learner, block: Block, row: int, output: int, label: float) -> None:
+    output_model, past, history = learner.output_models[output], learner.past, learner.history
+    first, prediction = learner.label_of(row, output), past.prediction(output)
+    assert history is not None
+    if past.settled() and not past.status():
+        votes = past.record[slice(*past.votes_at[output : output + 2])].copy()
+        scaled = output_model.scaled(label)
+        correction = _correction(learner, row, output, scaled - output_model.scaled(first))
+        overdue = prediction.age > output_model.feedback.patience
+        output_model.readout.correct(correction, votes, scaled, overdue)
+    history.records[history.slot(row), past.label_column(output)] = label
+    output_model.note(row, label)
+    block.score(row, output, label, learner.rows, prediction, first, False)
+
+
+def _correction(learner: Learner, row: int, output: int, change: float) -> Correction:
+    history, past = learner.history, learner.past
+    assert history is not None
+    rows = np.arange(history.start(), learner.rows)
+    records = history.records[history.slots_between(history.start(), learner.rows)]
+    learned = records[:, past.status_column] < records[:, past.status_column + 1]
+    known_at = records[:, past.label_column(output) + 1]
+    since = (known_at - known_at[row - rows[0]]) * len(rows) + (rows - row) > 0
+    later = np.flatnonzero(learned & np.isfinite(known_at) & since)
+    later_rows = rows[later[np.argsort(known_at[later], kind="stable")]].tolist()
+
+    def features_of(row: int) -> Vector:
+        learner.recall(row, learner.window)
+        learner.recall_features(row)
+        return past.features.copy()
+
+    return Correction(row, features_of(row), change, later_rows, features_of)
