@@ -13,7 +13,7 @@ tags = 90 + 20 * noise.ewm(span=60).mean()
 viscosity = 40 + 2 * (tags.TI103 - tags.TI108).ewm(span=12).mean()
 lab = (viscosity + rng.normal(0, 0.3, len(times))).rename("viscosity")[::24]
 
-known = {"target": "viscosity", "label_delay": "2h", "sign": {"TI103": "+"}, "limits": "0.."}
+known = {"target": "viscosity", "label_delay": "2h", "sign": {"TI103": "+"}, "limits": (0, None)}
 result = frscn.backtest([tags, lab], train_until="2025-03-24", **known)
 print(result.scores, result.predictions.tail(), sep="\n")  # in a notebook, `result` is the report
 

@@ -1,11 +1,25 @@
-"""The one exception that means "fix your input" rather than "we have a bug"."""
+"""The one exception that means "fix your input" rather than "we have a bug", and its wording."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """Data, settings or a model file that cannot be used. The message says what to do."""
+
+
+class Caution(str):
+    """A note on something that may make the results wrong. In Python it becomes a warning."""
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Start the message of any bad value inside with the flag or the file that it came from."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

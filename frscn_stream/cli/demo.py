@@ -1,12 +1,13 @@
 """`frscn demo`."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from frscn_stream.cli.sensor_flags import Task
 from frscn_stream.errors import InputError
+from frscn_stream.settings.description import Settings
 
 DAYS, TRAINING_DAYS, CLEAN_DAYS = 100, 60, 70
 
@@ -17,12 +18,12 @@ def demo(
     ] = Path("frscn-demo"),
 ) -> None:
     """Fit and run a sensor on a simulated plant. Needs no broker and no download."""
-    from frscn_stream.cli import studies, terminal
-    from frscn_stream.cli.settings_file import Settings
+    from frscn_stream.cli import terminal
     from frscn_stream.files import replacing
     from frscn_stream.studies import simulated_plant as plant
     from frscn_stream.studies.charts import Charts
     from frscn_stream.studies.report import model_name, pipeline_file, render
+    from frscn_stream.workflow.fitting import run_backtest
 
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -38,8 +39,11 @@ def demo(
     )
     export = plant.simulate(DAYS * plant.DAY, CLEAN_DAYS * plant.DAY).export
     train_rows = TRAINING_DAYS * plant.DAY
-    task = Task(plant.TARGET, label_delay=f"{plant.LAB_DELAY}m", train_rows=train_rows)
-    result, _ = studies.run_backtest(export, Settings(task=task))
+    delay = timedelta(minutes=plant.LAB_DELAY)
+    settings = Settings(target=plant.TARGET, label_delay=delay, train_rows=train_rows)
+    terminal.announce_compilation()
+    with terminal.reporting() as reporter:
+        result = run_backtest(export, settings, reporter)
 
     model = model_name(plant.TARGET)
     result.fitted.write(out / model)

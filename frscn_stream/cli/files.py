@@ -2,15 +2,13 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from frscn_stream.cli.flags import Data, Reading, with_groups
-from frscn_stream.cli.sensor_flags import RecoverSamples, Task, Tuning
-
-if TYPE_CHECKING:
-    from frscn_stream.cli.settings_file import Settings
+from frscn_stream.cli.flags import READING, Data, Flags, from_flags, with_flags
+from frscn_stream.cli.outputs import fit_command, refuse_to_overwrite
+from frscn_stream.settings.description import DECLARATIONS
 
 SettingsFile = Annotated[
     Path | None,
@@ -18,27 +16,25 @@ SettingsFile = Annotated[
 ]
 
 
-@with_groups
-def convert(data: Data, reading: Reading) -> None:
+@with_flags(*READING)
+def convert(data: Data, flags: Flags) -> None:
     """Print an export's readings as time,tag,value,quality, to see how it is understood."""
-    from frscn_stream.cli.parsing import read
-    from frscn_stream.cli.terminal import say
+    from frscn_stream.cli.terminal import reporting, say
     from frscn_stream.studies.csv_output import write_readings
+    from frscn_stream.workflow.reading import read
 
-    export = read(data, reading)
+    with reporting() as reporter:
+        export = read(data, from_flags(flags), reporter)
     if not export.timed:
         say("The time column below only counts the rows, at one second for each.")
     write_readings(export, sys.stdout.buffer)
     sys.stdout.flush()
 
 
-@with_groups
+@with_flags(*DECLARATIONS)
 def backtest(
-    context: typer.Context,
     data: Data,
-    task: Task,
-    reading: Reading,
-    tuning: Tuning,
+    flags: Flags,
     settings: SettingsFile = None,
     out: Annotated[
         Path | None, typer.Option(help="Write each prediction here.", metavar="CSV")
@@ -52,13 +48,17 @@ def backtest(
     ] = None,
 ) -> None:
     """Show what a sensor would have published, and whether it beats simpler methods."""
-    from frscn_stream.cli import parsing, studies, terminal
+    from frscn_stream.cli import terminal
     from frscn_stream.files import replacing, write_bytes
+    from frscn_stream.workflow.fitting import run_backtest
+    from frscn_stream.workflow.reading import read
 
-    studies.refuse_to_overwrite([out, report, write_settings], [*data, str(settings)])
-    chosen = _settings(context, settings, reading, task, tuning)
-    export = parsing.read(data, chosen.reading)
-    result, warnings = studies.run_backtest(export, chosen)
+    refuse_to_overwrite([out, report, write_settings], [*data, str(settings)])
+    chosen = from_flags(flags, settings)
+    terminal.announce_compilation()
+    with terminal.reporting() as reporter:
+        export = read(data, chosen, reporter)
+        result = run_backtest(export, chosen, reporter)
     if out is not None:
         with replacing(out) as file:
             result.run.write(file, export.timed, result.train_rows)
@@ -68,84 +68,65 @@ def backtest(
     if report is not None:
         from frscn_stream.studies.report import model_name, render
 
-        command = studies.fit_command(model_name(result.fitted.plan.targets[0]))
-        write_bytes(report, render(result, export, command, warnings))
+        command = fit_command(model_name(result.fitted.plan.targets[0]))
+        write_bytes(report, render(result, export, command, reporter.cautions))
         terminal.say(f"Wrote {report}")
 
 
-@with_groups
+@with_flags(*DECLARATIONS)
 def fit(
-    context: typer.Context,
     data: Data,
-    task: Task,
+    flags: Flags,
     out: Annotated[Path, typer.Option(help="The model file to write.", metavar="MODEL")],
-    reading: Reading,
-    tuning: Tuning,
     settings: SettingsFile = None,
 ) -> None:
     """Tune and train a sensor, and save it as a model file."""
-    from frscn_stream.cli import parsing, studies, terminal
+    from frscn_stream.cli import terminal
+    from frscn_stream.workflow.fitting import fit_sensor
+    from frscn_stream.workflow.reading import read
 
-    studies.refuse_to_overwrite([out], [*data, str(settings)])
-    chosen = _settings(context, settings, reading, task, tuning)
-    studies.fit(parsing.read(data, chosen.reading), chosen).write(out)
+    refuse_to_overwrite([out], [*data, str(settings)])
+    chosen = from_flags(flags, settings)
+    terminal.announce_compilation()
+    with terminal.reporting() as reporter:
+        fit_sensor(read(data, chosen, reporter), chosen, reporter).write(out)
     terminal.say(f"Wrote {out}")
-
-
-def _settings(context: Any, path: Path | None, *groups: Any) -> "Settings":
-    from frscn_stream.cli.settings_file import Settings
-
-    given = [
-        name for name in context.params if context.get_parameter_source(name).name != "DEFAULT"
-    ]
-    return Settings.of(path, Settings(*groups).values(given))
 
 
 def explain(model: Annotated[Path, typer.Argument(help="A model file.", metavar="MODEL")]) -> None:
     """Print a model's rules in the plant's own tags, with each input's gain and response time."""
-    from frscn_stream.cli.explanation import explanation
     from frscn_stream.cli.terminal import announce_compilation, show
     from frscn_stream.sensor.fitted_sensor import FittedSensor
+    from frscn_stream.workflow.text import explanation
 
     announce_compilation()
     show(*explanation(FittedSensor.read(model)))
 
 
-@with_groups
+@with_flags(*READING, "recover_samples")
 def replay(
     data: Data,
     model: Annotated[Path, typer.Option("--model", help="The model file to run.", metavar="MODEL")],
     out: Annotated[Path, typer.Option(help="Write each prediction here.", metavar="CSV")],
-    reading: Reading,
-    recover_samples: RecoverSamples = False,
+    flags: Flags,
 ) -> None:
     """Run a saved model over an export, predicting and learning as the daemon would."""
-    from frscn_stream.cli import parsing, studies, terminal
+    from frscn_stream.cli import terminal
     from frscn_stream.files import replacing
-    from frscn_stream.historian.rows.planning import describe, plan_for
     from frscn_stream.sensor.fitted_sensor import FittedSensor
-    from frscn_stream.sensor.fitting import ExportStream
     from frscn_stream.sensor.scores import nrmse
-    from frscn_stream.studies.runs import run
+    from frscn_stream.workflow.fitting import run_replay
+    from frscn_stream.workflow.reading import read
 
-    studies.refuse_to_overwrite([out], [*data, str(model)])
+    refuse_to_overwrite([out], [*data, str(model)])
     terminal.announce_compilation()
-    fitted = FittedSensor.read(model)
-    export = parsing.read(data, reading, fitted.plan.missing)
-    studies.check_samples(export, fitted.plan.targets, recover_samples)
-    for tag in fitted.plan.tags_for(fitted.model.used_inputs):
-        export.find(tag)
-    plan = plan_for(export, fitted.plan)
-    terminal.say(describe(plan))
-    with terminal.bars() as bars:
-        sensor = fitted.start(plan)
-        stream = ExportStream(export, plan, bars.track, sensor.unused_tags)
-        result = run(stream, sensor)
-    studies.report_losses(stream.aligner)
-    studies.report_run(result, export)
+    fitted, chosen = FittedSensor.read(model), from_flags(flags)
+    with terminal.reporting() as reporter:
+        export = read(data, chosen, reporter, fitted.plan.missing)
+        result = run_replay(export, fitted, chosen, reporter)
     with replacing(out) as file:
         result.write(file, export.timed)
-    for output, target in enumerate(plan.targets):
+    for output, target in enumerate(fitted.plan.targets):
         if (rows := result.scored(output)).sum() > 1:
             error = nrmse(result.compared(output)[0], result.labels[rows, output])
             terminal.say(f"{target}: NRMSE {error:.4f} on {rows.sum():,} labels")

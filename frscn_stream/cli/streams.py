@@ -9,19 +9,20 @@ from typing import Annotated
 
 import typer
 
-from frscn_stream.cli.flags import Data, Reading, with_groups
-from frscn_stream.errors import InputError
+from frscn_stream.cli.flags import READING, Data, Flags, from_flags, with_flags
+from frscn_stream.cli.outputs import refuse_to_overwrite
+from frscn_stream.errors import InputError, about
 
 PipelineFile = Annotated[
     Path, typer.Argument(help="The daemon's settings, as a TOML file.", metavar="PIPELINE")
 ]
 
 
-@with_groups
+@with_flags(*READING)
 def publish(
     data: Data,
     topic: Annotated[str, typer.Option("--topic", help="The topic to write to.", metavar="TOPIC")],
-    reading: Reading,
+    flags: Flags,
     bootstrap_servers: Annotated[
         str | None, typer.Option(help="The broker.", metavar="HOST:PORT")
     ] = None,
@@ -55,10 +56,11 @@ def publish(
 
     Rows without times are stamped one second apart, ending now.
     """
-    from frscn_stream.cli import parsing, terminal
+    from frscn_stream.cli import terminal
     from frscn_stream.daemon import publishing, settings
     from frscn_stream.historian.readings import Readings, checked_name
     from frscn_stream.historian.times import SECOND
+    from frscn_stream.workflow.reading import read
 
     if pipeline is not None and bootstrap_servers is None:
         kafka = settings.read_pipeline(pipeline).kafka
@@ -68,11 +70,11 @@ def publish(
         raise InputError("pass either --bootstrap-servers or --pipeline")
     if loop and rate is None:
         raise InputError("--loop never ends, and would fill the topic; pass --rate with it")
-    topic, asset = (
-        parsing.parsed("--topic", settings.topic_name, topic),
-        checked_name(asset, "asset"),
-    )
-    export = parsing.read(data, reading)
+    with about("--topic"):
+        settings.topic_name(topic)
+    asset = checked_name(asset, "asset")
+    with terminal.reporting() as reporter:
+        export = read(data, from_flags(flags), reporter)
     times = export.times(list(export.series))
     shift = 0 if export.timed else (int(time.time()) - len(times)) * SECOND
 
@@ -86,8 +88,8 @@ def publish(
         endless = publishing.repeated(once, (times + shift).tolist(), after)
         terminal.say(f"Publishing {asset} to {topic} until stopped")
         publishing.publish(kafka, topic, asset, endless, rate)
-    with terminal.bars() as bars:
-        count = publishing.publish(kafka, topic, asset, bars.track(once(), len(times)), rate)
+    with terminal.reporting() as reporter:
+        count = publishing.publish(kafka, topic, asset, reporter.track(once(), len(times)), rate)
     terminal.say(f"Published {count:,} messages for {asset} to {topic}")
 
 
@@ -136,13 +138,11 @@ def export(
     ] = None,
 ) -> None:
     """Save an asset's live model, with all that it has learned, as a model file."""
-    from frscn_stream.cli import studies, terminal
+    from frscn_stream.cli import terminal
     from frscn_stream.daemon import exporting, settings
 
     loaded = settings.read_pipeline(pipeline)
-    studies.refuse_to_overwrite(
-        [out], [str(pipeline), *(str(each.model) for each in loaded.sensors)]
-    )
+    refuse_to_overwrite([out], [str(pipeline), *(str(each.model) for each in loaded.sensors)])
     if sensor is None and len(loaded.sensors) > 1:
         raise InputError(
             f"pass --sensor with one of {', '.join(each.name for each in loaded.sensors)}"

@@ -8,6 +8,8 @@ from typing import Any, TextIO, TypeVar
 from rich.console import Console
 from rich.progress import Progress
 
+from frscn_stream.workflow.reporter import Reporter
+
 Item = TypeVar("Item")
 
 _console = Console(stderr=True)
@@ -32,20 +34,18 @@ def _write(lines: Iterable[str], stream: TextIO) -> None:
         )
 
 
-def table(rows: list[list[str]], indent: str = "  ") -> list[str]:
-    """The first column to the left, and the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return [
-        indent + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-        for row in rows
-    ]
-
-
-class Bars:
-    """Progress on a terminal, and nothing elsewhere."""
+class Terminal(Reporter):
+    """Prints everything. Progress bars show on a terminal, and nowhere else."""
 
     def __init__(self, progress: Progress) -> None:
+        super().__init__()
         self._progress = progress
+
+    def note(self, line: str) -> None:
+        say(line)
+
+    def show(self, *lines: str) -> None:
+        show(*lines)
 
     def track(self, items: Iterable[Item], total: int) -> Iterable[Item]:
         if self._progress.disable:
@@ -62,14 +62,14 @@ class Bars:
 
 
 @contextmanager
-def bars() -> Iterator[Bars]:
+def reporting() -> Iterator[Terminal]:
     with Progress(
         console=_console,
         transient=True,
         disable=not sys.stderr.isatty(),
         redirect_stdout=sys.stdout.isatty(),
     ) as progress:
-        yield Bars(progress)
+        yield Terminal(progress)
 
 
 def announce_compilation(tell: Any = say) -> None:

@@ -1,16 +1,25 @@
 """Self-tuning from Python."""
 
+import math
+from dataclasses import fields
+from datetime import timedelta
 from typing import Any
 
-from frscn_stream.estimators.arguments import checked_delay
+from frscn_stream.errors import InputError
+from frscn_stream.historian.times import MICROSECOND, in_rows
 from frscn_stream.learning.history import Examples
 from frscn_stream.model.model import Model
 from frscn_stream.model.tuned import Tuned
 from frscn_stream.network.tables import paired, run_starts
-from frscn_stream.tuning.options import tuning_options
+from frscn_stream.settings.arguments import naming_arguments
+from frscn_stream.settings.description import Settings, setting_name
+from frscn_stream.settings.model_options import tuning_options
+from frscn_stream.settings.sensor import ModelSettings
+
+_SETTINGS = {each.name for each in fields(ModelSettings)} | {"period", "window"}
 
 
-def tune(U: Any, T: Any, *, label_delay: int = 1, runs: Any = None, **fixed: Any) -> Tuned:
+def tune(U: Any, T: Any, *, label_delay: Any = 1, runs: Any = None, **fixed: Any) -> Tuned:
     """Find the inputs that matter and how quickly they act, and train a sensor's model on them.
 
     The model feeds past labels back by itself, so `U` should not hold them. It continues from the
@@ -25,25 +34,46 @@ def tune(U: Any, T: Any, *, label_delay: int = 1, runs: Any = None, **fixed: Any
     runs
         For several separate runs or batches, the name of each row's.
     fixed
-        Choices to make by hand: `n_rules`, `max_nodes`, `rules`, `ridge`, `shrinkage` and `seed`
-        as for `FRSCN`; `update`, `gain`, `forgetting` and `coverage` as for `FRSCNRegressor`;
-        `lags` (whole numbers, or pairs to average between); `dead_times` (`{input: rows}`);
-        `label_lags`; `cycle` (in rows); `lab_checks`; `select=False` to keep every input.
+        The settings of `fit` that are about the model: `rules` (a number, or regions as for
+        `FRSCN`), `nodes`, `ridge`, `shrinkage` and `seed`; `update`, `gain`, `forgetting` and
+        `coverage` as for `FRSCNRegressor`; `lags` (rows, or pairs to average between); `dead_time`
+        (`{input: rows}`, or "none"); `label_lags`; `cycle`; `lab_checks`; `select=False` to keep
+        every input. `n_rules`, `max_nodes`, `dead_times` and `signs` are other names for four.
         What you know of the plant: `transform="log"`; `limits` (low and high, either may be None)
-        and `max_adaptation`, for every target or as `{target: ...}`; `signs` (`{input: "+"}`);
+        and `max_adaptation`, for every target or as `{target: ...}`; `sign` (`{input: "+"}`);
         `window` (a label is the mean over so many rows, up to its own); `learn=False`.
+        A duration will do for a number of rows, if `U` has times in its index or `period` gives
+        the time between rows.
 
     Examples
     --------
     >>> import numpy as np
     >>> U = np.random.default_rng(0).normal(size=(400, 2))
-    >>> tuned = tune(U, np.roll(U[:, 1], 25), max_nodes=0)
+    >>> tuned = tune(U, np.roll(U[:, 1], 25), nodes=0)
     >>> print(str(tuned).splitlines()[1])
     Dead times in rows: 1 25
     """
-    (inputs, targets), label_delay = paired(U, T), checked_delay(label_delay)
-    choices = tuning_options(inputs.names, targets.names, **fixed)
+    inputs, targets = paired(U, T)
+    for key in fixed:
+        if setting_name(key) == "regrow":
+            raise InputError("tune does not take regrow; pass it to the regressor")
+        if setting_name(key) not in _SETTINGS:
+            raise InputError(f"tune takes rows as they are, so {key} does not apply; see fit")
+    with naming_arguments():
+        settings = Settings.of(fixed | {"label_delay": label_delay}, capped=False)
+        step = settings.period or _step(U)
+        window = max(in_rows(settings.window or 1, step, "--window"), 1)
+        choices = tuning_options(settings, inputs.names, targets.names, step, window)
+        delay = in_rows(settings.label_delay, step, "--label-delay", math.ceil)
     breaks = run_starts(runs, len(inputs.values))
-    examples = Examples.delayed(inputs.values, targets.values, label_delay, breaks)
+    examples = Examples.delayed(inputs.values, targets.values, delay, breaks)
     model = Model.tuned(inputs.names, targets.names, examples, choices, horizon=1)
-    return Tuned(model, choices, label_delay=label_delay)
+    return Tuned(model, choices, label_delay=delay)
+
+
+def _step(U: Any) -> int | None:
+    """The usual time between rows, if they are those of a pandas frame with times in its index."""
+    if not (hasattr(U, "iloc") and U.index.dtype.kind in "mM" and len(U) > 1):
+        return None
+    step = U.index.to_series().diff().median()
+    return step // MICROSECOND if isinstance(step, timedelta) and step > timedelta() else None

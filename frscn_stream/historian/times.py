@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 from zoneinfo import ZoneInfo, available_timezones
@@ -15,7 +16,7 @@ EPOCH_UNITS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 """Microseconds per unit."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
+MICROSECOND = timedelta(microseconds=1)
 EARLIEST, LATEST = -25_567 * DAY, 2_932_890 * DAY  # the years 1900 and 9999
 _DURATION_UNITS = {"d": DAY, "h": 3600 * SECOND, "m": 60 * SECOND, "s": SECOND, "ms": 1000}
 _DATE_IN_DIGITS = re.compile(
@@ -39,7 +40,7 @@ def parse_time(value: object, zone: tzinfo = UTC, unit: str | None = None) -> in
             moment = datetime.fromisoformat(value)
         except ValueError:
             raise InputError(f'the time "{value:.60}" is not ISO 8601 or an epoch count') from None
-        time = ((moment if moment.tzinfo else _in_zone(moment, zone)) - _EPOCH) // _MICROSECOND
+        time = ((moment if moment.tzinfo else _in_zone(moment, zone)) - _EPOCH) // MICROSECOND
     elif isinstance(value, str) and len(value) < 30:
         time = _from_epoch(int(value) if value.isdecimal() else float(value), unit)
     elif isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e30:
@@ -75,7 +76,7 @@ def _in_zone(moment: datetime, zone: tzinfo) -> datetime:
 
 
 def as_datetime(time: int) -> datetime:
-    return _EPOCH + time * _MICROSECOND
+    return _EPOCH + time * MICROSECOND
 
 
 def format_time(time: int) -> str:
@@ -116,6 +117,19 @@ def format_duration(duration: float) -> str:
     )
     count, rest = divmod(round(duration / small_size), large_size // small_size)
     return f"{count}{large}" + f"{rest}{small}" * bool(rest)
+
+
+def in_rows(
+    span: int | timedelta, step: int | None, flag: str, rounding: Callable[[float], int] = round
+) -> int:
+    """A number of rows as it is, or those in a duration when rows are `step` apart."""
+    if not isinstance(span, timedelta):
+        return span
+    if not step:
+        raise InputError(
+            f"{flag} is a duration, but the data has no times; give it as a number of rows"
+        )
+    return rounding(span / MICROSECOND / step)
 
 
 def round_duration(duration: float) -> int:

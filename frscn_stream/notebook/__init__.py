@@ -4,45 +4,64 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from frscn_stream.notebook.reporter import PythonReporter
+from frscn_stream.settings.arguments import as_arguments, naming_arguments
+from frscn_stream.settings.description import Settings
+
 if TYPE_CHECKING:
-    from frscn_stream.cli.settings_file import Settings
     from frscn_stream.historian.files.export import Export
     from frscn_stream.notebook.results import BacktestResult, Explanation, SoftSensor
 
 File = str | os.PathLike[str]
 
 
-def read_export(data: Any, *, pandas: bool = False, **options: Any) -> Any:
+def read_export(data: Any, *, pandas: bool = False, verbose: bool = False, **options: Any) -> Any:
     """Read files as `frscn convert` does, into a polars frame with a column for each tag.
 
     A reading that is not good is null. Options are the command's flags, as `timezone="+01:00"`.
+    With `verbose`, it prints what it understood.
     """
     from frscn_stream.notebook.frames import wide_frame, with_library
 
-    return with_library(wide_frame(_read(data, None, options)[0]), pandas)
+    with naming_arguments():
+        export, _ = _read(data, None, options, PythonReporter(verbose))
+    return with_library(wide_frame(export), pandas)
 
 
-def backtest(data: Any, *, settings: File | None = None, **options: Any) -> "BacktestResult":
+def backtest(
+    data: Any, *, settings: File | None = None, verbose: bool = False, **options: Any
+) -> "BacktestResult":
     """`frscn backtest`, on a file, a pandas or polars frame, or a list of them.
 
     Options are the command's flags, as in `target="butane", train_until="2025-06-01"`, and
-    override the `settings` file. The result shows its report in a notebook.
+    override the `settings` file. They take Python's own values too, as in `limits=(0, 100)` or
+    `label_delay=timedelta(hours=3)`. With `verbose`, it prints what the command would. The result
+    shows its report in a notebook.
     """
-    from frscn_stream.cli.studies import run_backtest
     from frscn_stream.notebook.frames import any_pandas
     from frscn_stream.notebook.results import BacktestResult
+    from frscn_stream.workflow.fitting import run_backtest
 
-    export, chosen = _read(data, settings, options)
-    return BacktestResult(*run_backtest(export, chosen), export, chosen, any_pandas(data))
+    reporter = PythonReporter(verbose)
+    with naming_arguments():
+        export, chosen = _read(data, settings, options, reporter)
+        result = run_backtest(export, chosen, reporter)
+    cautions = [*map(as_arguments, reporter.cautions)]
+    return BacktestResult(result, cautions, export, chosen, any_pandas(data))
 
 
-def fit(data: Any, *, settings: File | None = None, **options: Any) -> "SoftSensor":
+def fit(
+    data: Any, *, settings: File | None = None, verbose: bool = False, **options: Any
+) -> "SoftSensor":
     """`frscn fit`, with the arguments of `backtest`. Save the result for the daemon or `load`."""
-    from frscn_stream.cli import studies
     from frscn_stream.notebook.frames import any_pandas
     from frscn_stream.notebook.results import SoftSensor
+    from frscn_stream.workflow.fitting import fit_sensor
 
-    return SoftSensor(studies.fit(*_read(data, settings, options)), any_pandas(data))
+    reporter = PythonReporter(verbose)
+    with naming_arguments():
+        export, chosen = _read(data, settings, options, reporter)
+        return SoftSensor(fit_sensor(export, chosen, reporter), any_pandas(data))
 
 
 def explain(path: File, *, pandas: bool = False) -> "Explanation":
@@ -53,10 +72,11 @@ def explain(path: File, *, pandas: bool = False) -> "Explanation":
     return Explanation(FittedSensor.read(path), pandas)
 
 
-def _read(data: Any, path: File | None, options: dict[str, Any]) -> tuple["Export", "Settings"]:
-    from frscn_stream.cli import parsing
-    from frscn_stream.cli.settings_file import Settings
+def _read(
+    data: Any, path: File | None, options: dict[str, Any], reporter: PythonReporter
+) -> tuple["Export", Settings]:
     from frscn_stream.notebook.frames import sources
+    from frscn_stream.workflow.reading import read
 
-    settings = Settings.of(None if path is None else Path(path), options)
-    return parsing.read(sources(data), settings.reading), settings
+    settings = Settings.of(options, None if path is None else Path(path))
+    return read(sources(data), settings, reporter), settings

@@ -7,15 +7,15 @@ from typing import Any
 
 import polars as pl
 
-from frscn_stream.cli.explanation import explanation
-from frscn_stream.cli.settings_file import Settings
 from frscn_stream.files import write_bytes
 from frscn_stream.historian.files.export import Export
 from frscn_stream.notebook.frames import with_library
 from frscn_stream.sensor.fitted_sensor import FittedSensor
+from frscn_stream.settings.description import Settings
 from frscn_stream.studies.backtest import Backtest
 from frscn_stream.studies.explanation import explain, ranking
 from frscn_stream.studies.report import render
+from frscn_stream.workflow.text import explanation
 
 
 class Explanation:

@@ -1,22 +1,16 @@
 """What tuning may choose, what the user has fixed, and what was chosen."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import msgspec
-import numpy as np
 
 from frscn_stream.arrays import Matrix
-from frscn_stream.errors import InputError, suggest
+from frscn_stream.errors import InputError
 from frscn_stream.learning.updates import Update
 from frscn_stream.network.options import NetworkOptions
-from frscn_stream.network.rules import Modes, prior_rules
 
 Window = tuple[int, int]
 """The first and last lag over which a tap averages an input."""
-
-_SIGNS: dict[Any, int] = {"+": 1, "-": -1, 1: 1, -1: -1}
 
 
 class TuningOptions(msgspec.Struct, frozen=True):
@@ -50,10 +44,13 @@ class TuningOptions(msgspec.Struct, frozen=True):
         self.options(
             self.n_rules or 1, self.max_nodes or 0, ridge=self.ridge, shrinkage=self.shrinkage
         )
-        Update(self.update or "rls", gain=self.gain or 0, forgetting=self.forgetting or 1)
-        counts = [self.label_lags or 0, self.cycle or 0, *(self.dead_times or ())]
-        if self.n_rules == 0 or self.forgetting == 0 or min(counts) < 0:
-            raise InputError("rules and forgetting must be above 0, and lags and cycle 0 or more")
+        forgetting = 1 if self.forgetting is None else self.forgetting
+        Update(self.update or "rls", gain=self.gain or 0, forgetting=forgetting)
+        counts = [self.label_lags or 0, self.cycle or 0]
+        if self.n_rules == 0 or self.window < 1 or min(counts) < 0:
+            raise InputError("rules and window must be above 0, and lags and cycle 0 or more")
+        if min(self.dead_times or (), default=0) < 0:
+            raise InputError("dead_time must be 0 or more")
         if not all(0 <= first <= last for first, last in self.lags or ()):
             raise InputError("lags must be 0 or more, and a range must rise, as in 4-7")
         if not 0.5 <= self.coverage < 1:
@@ -70,8 +67,8 @@ class TuningOptions(msgspec.Struct, frozen=True):
         for low, high in self.limits or ():
             if not low < high or (self.transform and high <= 0):
                 raise InputError(f"limits must rise, as in 0..100, and not {low:g}..{high:g}")
-        if not all(each > 0 for each in self.max_adaptation or ()) or self.window < 1:
-            raise InputError("max_adaptation and window must be above 0")
+        if not all(each > 0 for each in self.max_adaptation or ()):
+            raise InputError("max_adaptation must be above 0")
         if any(k in rule for rule in self.rules or () for k in self.signs):
             raise InputError(
                 "an input with a known sign cannot be in a rule, which could reverse its gain; "
@@ -83,59 +80,3 @@ class TuningOptions(msgspec.Struct, frozen=True):
         return NetworkOptions(
             n_rules=n_rules, max_nodes=max_nodes, seed=self.seed, candidates=32, **more
         )
-
-
-def tuning_options(
-    inputs: list[Any],
-    outputs: list[Any],
-    *,
-    limits: Any = None,
-    max_adaptation: Any = None,
-    signs: Mapping[Any, Any] | None = None,
-    lags: Sequence[int | tuple[int, int]] | None = None,
-    dead_times: Mapping[Any, int] | None = None,
-    rules: Modes | None = None,
-    **fixed: Any,
-) -> TuningOptions:
-    """Check the user's choices, and refer to inputs by position instead of by name."""
-    known = set(TuningOptions.__struct_fields__) - {"earlier_inputs"}
-    for name in set(fixed) - known:
-        raise InputError(f'there is no choice "{name}"; {suggest(name, sorted(known))}')
-    if lags is not None:
-        fixed["lags"] = tuple((lag, lag) if np.isscalar(lag) else lag for lag in lags)
-    if dead_times is not None:
-        _check_names("a dead time", dead_times, inputs, "an input")
-        fixed["dead_times"] = tuple(dead_times.get(name, 0) for name in inputs)
-    if rules is not None:
-        prior_rules(rules, inputs)
-        fixed["rules"] = [
-            {inputs.index(name): tuple(mode[name]) for name in mode} for mode in rules
-        ]
-    if limits is not None:
-        fixed["limits"] = [
-            (-math.inf if low is None else float(low), math.inf if high is None else float(high))
-            for low, high in _by_output("limits", limits, outputs, (None, None))
-        ]
-    if max_adaptation is not None:
-        caps = _by_output("max_adaptation", max_adaptation, outputs, math.inf)
-        fixed["max_adaptation"] = [*map(float, caps)]
-    if signs:
-        _check_names("a sign", signs, inputs, "an input")
-        for name in (name for name in signs if signs[name] not in _SIGNS):
-            raise InputError(f'the sign of "{name}" must be + or -, not {signs[name]!r}')
-        fixed["signs"] = {inputs.index(name): _SIGNS[sign] for name, sign in signs.items()}
-    return TuningOptions(**fixed)
-
-
-def _by_output(what: str, given: Any, outputs: list[Any], default: Any) -> list[Any]:
-    """`given` is for every output, unless it maps some of their names."""
-    if not isinstance(given, Mapping):
-        return [given] * len(outputs)
-    _check_names(what, given, outputs, "a target")
-    return [given.get(name, default) for name in outputs]
-
-
-def _check_names(what: str, given: Iterable[Any], known: list[Any], kind: str) -> None:
-    for name in set(given) - set(known):
-        hint = suggest(str(name), map(str, known))
-        raise InputError(f'{what} is given for "{name}", which is not {kind}; {hint}')

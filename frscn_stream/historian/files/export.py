@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frscn_stream.arrays import Indices, Vector
-from frscn_stream.errors import InputError
+from frscn_stream.errors import Caution, InputError
 from frscn_stream.historian.quality import BAD, UNCERTAIN
 from frscn_stream.historian.readings import MAX_TAGS, Readings, checked_name, find_tag, fold
 from frscn_stream.historian.times import SECOND, format_duration, format_time, round_duration
@@ -167,8 +167,10 @@ class Export:
         always = ("bad", "lines skipped")
         tally = ", ".join(f"{n:,} {what}" for what, n in counts.items() if n or what in always)
         replaced = [
-            f"{self.corrections:,} readings gave way to a later one for the same tag and time. "
-            "If those are different series or times, see --tag-column and --time-column"
+            Caution(
+                f"{self.corrections:,} readings gave way to a later one for the same tag and time. "
+                "If those are different series or times, see --tag-column and --time-column"
+            )
         ] * bool(self.corrections)
         return [*self.notes, *replaced, f"{len(tags)} tags: {listed}", span, tally]
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from datetime import timedelta
 
 import numpy as np
 from msgspec.structs import replace
@@ -11,9 +12,10 @@ from frscn_stream.historian.files.export import Export, Series
 from frscn_stream.historian.readings import fold
 from frscn_stream.historian.rows.calculations import Calculation
 from frscn_stream.historian.rows.plan import Delay, Plan, RunCondition
-from frscn_stream.historian.times import DAY, format_duration, round_duration
+from frscn_stream.historian.times import DAY, format_duration, in_rows, round_duration
 
 MAX_INPUTS = 500
+MAX_HORIZON = 10**7  # rows
 
 _LEAST_MAX_AGE = 10  # rows
 _BREAK_ROWS = 30
@@ -35,7 +37,7 @@ class FitOptions:
     max_age: int | None = None
     max_gap: int | None = None
     label_tolerance: int | None = None
-    label_horizon: int | None = None  # rows
+    label_horizon: int | timedelta | None = None  # rows, or as many as that time holds
     run_when: RunCondition | None = None
     missing: list[float] = field(default_factory=list)
     train_until: int | None = None
@@ -44,13 +46,20 @@ class FitOptions:
     composite: int = 0  # a label is the mean over so long
     composite_starts: bool = False  # at its time, and does not end there
     sample_time_error: int = 0
+    label_window: int | timedelta | None = None  # in place of `composite`, in rows
 
     def window(self, plan: Plan) -> int:
         """How many rows a label is the mean of. One of uncertain time may be of any nearby row."""
-        return max(round(self.composite / (plan.step or 1)), 1) + 2 * self._margin(plan.step or 1)
+        return max(self._mean_of(plan.step), 1) + 2 * self._margin(plan.step or 1)
 
     def label_shift(self, step: int) -> int:
-        return self.composite * self.composite_starts + step * self._margin(step)
+        span = self.composite or self._mean_of(step) * step
+        return span * self.composite_starts + step * self._margin(step)
+
+    def _mean_of(self, step: int | None) -> int:
+        if self.label_window is not None:
+            return in_rows(self.label_window, step, "--window")
+        return round(self.composite / (step or 1))
 
     def _margin(self, step: int) -> int:
         return round(self.sample_time_error / step)
@@ -222,18 +231,20 @@ def _phase(times: np.ndarray, step: int) -> int:
 
 
 def _without_times(plan: Plan, export: Export, options: FitOptions) -> Plan:
-    durations = (
-        options.period,
-        options.lateness,
-        options.max_age,
-        options.max_gap,
-        options.label_tolerance,
-        options.composite,
-        options.sample_time_error,
-    )
-    if plan.label_delay.duration or any(durations):
+    durations = {
+        "--label-delay": plan.label_delay.duration,
+        "--period": options.period,
+        "--lateness": options.lateness,
+        "--max-age": options.max_age,
+        "--max-gap": options.max_gap,
+        "--label-tolerance": options.label_tolerance,
+        "--composite": options.composite,
+        "--sample-time-error": options.sample_time_error,
+    }
+    for flag in (flag for flag, duration in durations.items() if duration):
+        remedy = f"Give {flag} in rows" if flag == "--label-delay" else f"Leave out {flag}"
         raise InputError(
-            f"{export.name} has no times, so durations cannot apply. Give --label-delay in rows, "
+            f"{export.name} has no times, so durations cannot apply. {remedy}, "
             "or name the times with --time-column"
         )
     return replace(plan, max_ages=[_LEAST_MAX_AGE] * len(plan.tags))
@@ -293,9 +304,12 @@ def _horizon(plan: Plan, training: Export, options: FitOptions) -> int:
     delay = plan.label_delay.rows + plan.label_delay.duration // (plan.step or 1)
     delay += options.window(plan) - 1
     if options.label_horizon is not None:
-        if options.label_horizon <= delay:
+        horizon = in_rows(options.label_horizon, plan.step, "--label-horizon")
+        if horizon > MAX_HORIZON:
+            raise InputError(f"--label-horizon must be at most {MAX_HORIZON:,} rows")
+        if horizon <= delay:
             raise InputError(f"--label-horizon must be more than the label delay of {delay} rows")
-        return options.label_horizon
+        return horizon
     times = training.times(_measured(plan))
     rows = (times[-1] - times[0]) // plan.step if plan.on_grid and plan.step else len(times)
     labels = min(np.isfinite(training.series[tag].values).sum() for tag in plan.targets)

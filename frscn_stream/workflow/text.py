@@ -1,12 +1,22 @@
-"""A sensor's inputs and rules, as text."""
+"""A sensor's inputs and rules, and a backtest's verdicts, as text."""
 
+import math
 from collections.abc import Iterator
 
-from frscn_stream.cli.terminal import table
 from frscn_stream.historian.rows.planning import describe
 from frscn_stream.sensor.fitted_sensor import FittedSensor
+from frscn_stream.studies.backtest import Backtest
 from frscn_stream.studies.controls import controls
 from frscn_stream.studies.explanation import explain, figure, ranking
+
+
+def table(rows: list[list[str]], indent: str = "  ") -> list[str]:
+    """The first column to the left, and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return [
+        indent + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+        for row in rows
+    ]
 
 
 def explanation(fitted: FittedSensor) -> Iterator[str]:
@@ -35,3 +45,18 @@ def ranked_inputs(fitted: FittedSensor) -> Iterator[str]:
         for tag, share, direction, swing, response in influences:
             rows.append([tag, f"{share:.0%}", direction, figure(swing), response])
         yield from ("", *table(rows))
+
+
+def verdicts(result: Backtest) -> Iterator[str]:
+    aim = result.fitted.choices.coverage
+    for verdict in result.verdicts():
+        if not math.isnan(verdict.coverage):
+            held = f", {verdict.held:,} held back and not scored" * bool(verdict.held)
+            rows = [
+                [name, f"{error:.4f}", figure(verdict.rmse[name])]
+                for name, error in verdict.nrmse.items()
+            ]
+            yield f"\n{verdict.target}, on {verdict.labels:,} labels after the training rows{held}:"
+            yield from table([["", "NRMSE", "RMSE"], *rows])
+            yield f"The {aim:.0%} interval covered {verdict.coverage:.1%} of them."
+        yield str(verdict)

@@ -1,0 +1,117 @@
+"""Fit a sensor on an export, backtest one, or replay a saved one."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from frscn_stream.errors import Caution, InputError
+from frscn_stream.historian.files.export import Export
+from frscn_stream.historian.rows.aligner import Aligner
+from frscn_stream.historian.rows.planning import describe, make_plan, plan_for
+from frscn_stream.sensor.fitted_sensor import FittedSensor
+from frscn_stream.sensor.fitting import ExportStream, Training
+from frscn_stream.settings.compound_kinds import LONGEST_LAG
+from frscn_stream.settings.description import Settings
+from frscn_stream.settings.model_options import tuning_options
+from frscn_stream.settings.row_options import fit_options
+from frscn_stream.studies.backtest import Backtest, backtest
+from frscn_stream.studies.controls import controls
+from frscn_stream.studies.runs import Run, run
+from frscn_stream.tuning.options import TuningOptions
+from frscn_stream.workflow.reading import check_samples
+from frscn_stream.workflow.reporter import Reporter
+from frscn_stream.workflow.text import ranked_inputs, verdicts
+
+_MOST_NOTICES = 5
+
+
+class _Trained(NamedTuple):
+    stream: ExportStream
+    training: Training
+    fitted: FittedSensor
+
+
+def fit_sensor(export: Export, settings: Settings, reporter: Reporter) -> FittedSensor:
+    stream, _, fitted = _train(export, settings, reporter)
+    reporter.say(*_losses(stream.aligner))
+    return fitted
+
+
+def run_backtest(export: Export, settings: Settings, reporter: Reporter) -> Backtest:
+    if not (settings.train_rows or settings.train_until):
+        raise InputError("say where training ends, with --train-until or --train-rows")
+    stream, training, fitted = _train(export, settings, reporter)
+    result = backtest(stream, training, fitted)
+    reporter.say(*_losses(stream.aligner), *_events(result.run, export))
+    reporter.show(*verdicts(result))
+    return result
+
+
+def run_replay(export: Export, fitted: FittedSensor, settings: Settings, reporter: Reporter) -> Run:
+    check_samples(export, fitted.plan.targets, settings.recover_samples, reporter)
+    for tag in fitted.plan.tags_for(fitted.model.used_inputs):
+        export.find(tag)
+    plan = plan_for(export, fitted.plan)
+    reporter.say(describe(plan))
+    sensor = fitted.start(plan)
+    stream = ExportStream(export, plan, reporter.track, sensor.unused_tags)
+    result = run(stream, sensor)
+    reporter.say(*_losses(stream.aligner), *_events(result, export))
+    return result
+
+
+def _train(export: Export, settings: Settings, reporter: Reporter) -> _Trained:
+    options = fit_options(settings, export)
+    check_samples(export, options.targets, settings.recover_samples, reporter)
+    plan, notes = make_plan(export, options)
+    reporter.say(*notes, describe(plan))
+    choices = tuning_options(settings, plan.inputs, plan.targets, plan.step, options.window(plan))
+    _check_lags(choices)
+    stream = ExportStream(export, plan, reporter.track)
+    training = stream.training(options.train_rows, options.train_until)
+    try:
+        with reporter.stage("Tuning"):
+            fitted = training.fitted(choices, settings.regrow)
+    except InputError:
+        reporter.say(*_losses(stream.aligner))
+        raise
+    assert fitted.model.chosen is not None
+    reporter.show(f"Chosen from the {len(training.examples.inputs):,} training rows:")
+    chosen = fitted.model.chosen.describe(plan.inputs, plan.targets)
+    reporter.show(*(f"  {line}" for line in (*chosen, *controls(fitted))))
+    reporter.show(*ranked_inputs(fitted))
+    return _Trained(stream, training, fitted)
+
+
+def _check_lags(choices: TuningOptions) -> None:
+    lags = {"--lags": [last for _, last in choices.lags or ()], "--dead-time": choices.dead_times}
+    for flag, rows in lags.items():
+        if (longest := max(rows or [0])) > LONGEST_LAG:
+            raise InputError(f"{flag} may be up to {LONGEST_LAG} rows, and not {longest}")
+
+
+def _losses(aligner: Aligner) -> Iterator[Caution]:
+    if count := aligner.labels.unmatched:
+        yield Caution(
+            f"{count:,} labels were dropped, because no row is near their sample time. Check the "
+            "time zone of the lab's file, or pass a longer --label-tolerance"
+        )
+    if count := aligner.clock.rejected + sum(len(each.values) for each in aligner.clock.doubted):
+        yield Caution(
+            f"{count:,} readings were left out, because their times are far from all others. If "
+            "those times are right, pass a longer --max-gap"
+        )
+
+
+def _events(result: Run, export: Export) -> Iterator[str]:
+    for notice in result.notices[:_MOST_NOTICES]:
+        yield f"At {export.format_time(notice.time)}: {notice.text}"
+    if len(result.notices) > _MOST_NOTICES:
+        yield f"... and {len(result.notices) - _MOST_NOTICES:,} more such events"
+    good, uncertain, bad = ((result.quality == quality).sum() for quality in range(3))
+    reasons = "; ".join(
+        f"{reason} ({rows:,})" for reason, rows in result.reason_counts().most_common(4)
+    )
+    yield (
+        f"{len(result.times):,} predictions: {good:,} good, {uncertain:,} uncertain, {bad:,} bad"
+        + f". {reasons}" * bool(reasons)
+    )
