@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from frscn_stream.errors import Caution, InputError
 from frscn_stream.historian.files.export import Export
+from frscn_stream.historian.files.lab_results import undecidable
 from frscn_stream.historian.rows.aligner import Aligner
 from frscn_stream.historian.rows.planning import describe, make_plan, plan_for
 from frscn_stream.sensor.fitted_sensor import FittedSensor
@@ -22,6 +23,7 @@ from frscn_stream.workflow.reporter import Reporter
 from frscn_stream.workflow.text import ranked_inputs, verdicts
 
 _MOST_NOTICES = 5
+_MOST_NAMES = 12
 
 
 class _Trained(NamedTuple):
@@ -79,6 +81,8 @@ def _train(export: Export, settings: Settings, reporter: Reporter) -> _Trained:
     chosen = fitted.model.chosen.describe(plan.inputs, plan.targets)
     reporter.show(*(f"  {line}" for line in (*chosen, *controls(fitted))))
     reporter.show(*ranked_inputs(fitted))
+    if settings.inputs is None:
+        reporter.say(*_possible_lab_results(export, fitted))
     return _Trained(stream, training, fitted)
 
 
@@ -87,6 +91,19 @@ def _check_lags(choices: TuningOptions) -> None:
     for flag, rows in lags.items():
         if (longest := max(rows or [0])) > LONGEST_LAG:
             raise InputError(f"{flag} may be up to {LONGEST_LAG} rows, and not {longest}")
+
+
+def _possible_lab_results(export: Export, fitted: FittedSensor) -> Iterator[Caution]:
+    used = fitted.plan.tags_for(fitted.model.used_inputs)
+    for target in fitted.plan.targets:
+        if tags := undecidable(export, used, target):
+            names = ", ".join(tags[:_MOST_NAMES]) + ", ..." * (len(tags) > _MOST_NAMES)
+            yield Caution(
+                f"Warning: the data cannot show whether these inputs are process tags or other "
+                f"results of the same sample as {target}, since they have the same times: {names}. "
+                "A result is not known in time, and makes every score look better than it is. "
+                "Name the process tags with --inputs, and pass --select to choose among them"
+            )
 
 
 def _losses(aligner: Aligner) -> Iterator[Caution]:

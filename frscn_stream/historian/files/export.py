@@ -55,6 +55,7 @@ class Export:
     counters: dict[str, Series] = field(default_factory=dict)  # tags only if asked for by name
     heartbeats: dict[str, Indices] = field(default_factory=dict)  # when values were only resent
     keep_alives: dict[str, Series] = field(default_factory=dict)  # when they were only implied
+    tags_by_file: list[set[str]] = field(default_factory=list)  # if several were merged
 
     def add(self, name: str, series: Series) -> None:
         """Of two readings at one time, the one added later stands."""
@@ -72,8 +73,11 @@ class Export:
             raise InputError(f"{name} has no times, so it cannot be combined; see --time-column")
         spellings = {fold(tag): tag for tag in self.series}
         self.name += f" + {other.name}"
-        for tag, series in other.series.items():
-            self.add(tag if tag in self.series else spellings.get(fold(tag), tag), series)
+        self.tags_by_file = [*(self.tags_by_file or [set(self.series)]), set()]
+        for name, series in other.series.items():
+            tag = name if name in self.series else spellings.get(fold(name), name)
+            self.add(tag, series)
+            self.tags_by_file[-1].add(tag)
         self.counters |= other.counters
         for tag, times in other.heartbeats.items():
             self.heartbeats[tag] = np.append(self.heartbeats.get(tag, times[:0]), times)

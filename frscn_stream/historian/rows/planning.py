@@ -7,8 +7,9 @@ from datetime import timedelta
 import numpy as np
 from msgspec.structs import replace
 
-from frscn_stream.errors import InputError
+from frscn_stream.errors import Caution, InputError
 from frscn_stream.historian.files.export import Export, Series
+from frscn_stream.historian.files.lab_results import in_lab_file, sampled_with
 from frscn_stream.historian.readings import fold
 from frscn_stream.historian.rows.calculations import Calculation
 from frscn_stream.historian.rows.plan import Delay, Plan, RunCondition
@@ -71,14 +72,12 @@ def make_plan(export: Export, options: FitOptions) -> tuple[Plan, list[str]]:
     candidates = _candidates(export, options, targets)
     operands = [tag for each in options.calculations for tag in each.tags.values()]
     operands = [tag for tag in operands if tag in export.series]
-    other_labs = _lab_results(export, candidates, targets) if options.inputs is None else []
+    other_labs, lab_notes = _lab_results(
+        export, candidates if options.inputs is None else [], targets
+    )
     candidates = [tag for tag in candidates if tag not in other_labs]
     training = _training_part(export, candidates + operands, options)
     inputs, notes = _usable(training, candidates, options)
-    if other_labs:
-        notes.append(
-            f"Left out as lab results, which are not known in time: {', '.join(other_labs)}"
-        )
     run_when = options.run_when and replace(options.run_when, tag=export.find(options.run_when.tag))
     if run_when and run_when.tag in targets:
         raise InputError("the run condition cannot be on a target, which is not known in time")
@@ -99,7 +98,7 @@ def make_plan(export: Export, options: FitOptions) -> tuple[Plan, list[str]]:
         if export.timed
         else _without_times(plan, export, options)
     )
-    return replace(plan, horizon=_horizon(plan, training, options)), notes
+    return replace(plan, horizon=_horizon(plan, training, options)), notes + lab_notes
 
 
 def plan_for(export: Export, plan: Plan) -> Plan:
@@ -146,13 +145,24 @@ def _candidates(export: Export, options: FitOptions, targets: list[str]) -> list
     return inputs
 
 
-def _lab_results(export: Export, tags: list[str], targets: list[str]) -> list[str]:
-    """Sparse tags that are sampled with a target. As inputs they would give the answer away."""
-    sampled, most = export.times(targets), max(len(export.series[tag].times) for tag in tags)
-    sparse = [tag for tag in tags if 2 * len(export.series[tag].times) <= most]
-    if 2 * len(sampled) > most:
-        return []
-    return [tag for tag in sparse if np.isin(export.series[tag].times, sampled).mean() > 0.9]
+def _lab_results(
+    export: Export, tags: list[str], targets: list[str]
+) -> tuple[list[str], list[str]]:
+    """The other results of a target's sample, and notes on them."""
+    sampled = sampled_with(export, tags, targets)
+    beside = in_lab_file(export, [tag for tag in tags if tag not in sampled], targets)
+    notes = []
+    if sampled:
+        notes.append(f"Left out as lab results, which are not known in time: {', '.join(sampled)}")
+    if beside:
+        notes.append(
+            Caution(
+                f"Left out as lab results, which are not known in time: {', '.join(beside)}. They "
+                "are in the target's file, at its sample times. If they are process tags, name "
+                "the inputs with --inputs, and pass --select to choose among them"
+            )
+        )
+    return sampled + beside, notes
 
 
 def _training_part(export: Export, inputs: list[str], options: FitOptions) -> Export:
