@@ -116,7 +116,11 @@ def _write_lags(lags: list[tuple[Rows, Rows]]) -> str:
 def _by_tag(value: Any, form: str | None = None) -> Iterator[tuple[Hashable, Any]]:
     """From a table, or from texts like TAG=X. Unless a `form` requires it, the tag may be None."""
     if isinstance(value, dict):
-        yield from value.items()
+        for tag, own in value.items():
+            if isinstance(own, dict):  # TOML reads a bare key like TI101.PV as a table in a table
+                yield from ((f"{tag}.{part}", inner) for part, inner in _by_tag(own))
+            else:
+                yield tag, own
         return
     for each in listed(value):
         tag, _, own = each.rpartition("=") if isinstance(each, str) else ("", "", each)
@@ -163,13 +167,13 @@ def read_regions(value: Any) -> list[Region]:
     """An input has `(centre, width)`, or a table with those two keys."""
     if not all(isinstance(rule, dict) for rule in value):
         raise TypeError
-    return [
-        {
-            tag: (own.get("centre"), own.get("width")) if isinstance(own, dict) else own
-            for tag, own in rule.items()
-        }
-        for rule in value
-    ]
+    return [{tag: _membership(own) for tag, own in rule.items()} for rule in value]
+
+
+def _membership(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, dict):
+        return value.get("centre"), value.get("width")
+    return tuple(listed(value))
 
 
 def _read_rules(value: Any) -> int | list[Region]:

@@ -107,15 +107,17 @@ def read_text(value: Any) -> str:
 
 
 def read_number(value: Any) -> float:
+    if isinstance(value, str) and re.fullmatch(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?", value):
+        return float(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise TypeError
     return float(value)
 
 
 def read_whole(value: Any) -> int:
-    if not read_number(value).is_integer():
+    if not (number := read_number(value)).is_integer():
         raise TypeError
-    return int(value)
+    return value if isinstance(value, int) else int(number)  # a float would round a long seed
 
 
 def read_rows(value: Any) -> Rows:

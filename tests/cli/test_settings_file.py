@@ -54,6 +54,10 @@ def test_a_file_takes_lists_tables_numbers_and_dates(frscn, data, tmp_path):
         ("targt = 'butane'", [], 's.toml: there is no setting "targt"; did you mean "target"'),
         ("regrow = 'no'", [], "s.toml: regrow is 'no'"),
         ("rules = 99", [], "at most 50"),
+        ("```toml\nnodes = 1\n```", [], "remove the lines of ```"),
+        ("nodes\N{NO-BREAK SPACE}= 1", [], "has a no-break space"),
+        ("target = “butane”", [], "has curly quotes"),
+        ('rules_file = "C:\\modes.toml"', [], "backslashes in 'single quotes'"),
         ("", ["--train-rows=99"], "with --target"),
         ("target = 'butane'", [], "--train-until or --train-rows"),
         ("target = 'butane'", ["--train-until=2020-01-01"], "before the data"),
@@ -74,7 +78,7 @@ def test_a_file_takes_lists_tables_numbers_and_dates(frscn, data, tmp_path):
     ],
 )
 def test_bad_settings_say_what_to_do(frscn, data, tmp_path, text, flags, words):
-    (tmp_path / "s.toml").write_text(text)
+    (tmp_path / "s.toml").write_text(text, encoding="utf-8")
     assert (
         words
         in frscn(

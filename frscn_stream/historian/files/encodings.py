@@ -47,6 +47,12 @@ _ODD_PAIR = re.compile(
     rb"[\xa1-\xaa\xac\xaf\xb1\xb4\xb6-\xbe][\xa1-\xff]|[\xc0-\xff][\xa1-\xaa\xac\xaf\xb1\xb6-\xba\xbc-\xbf]"
     rb"|[\x81\x8d\x8f\x90\x9d]|[\x82\x83\x86-\x89][\x40-\xff]"
 )
+_TOML_SLIPS = (
+    (r"^\s*```", "remove the lines of ``` that were copied with it"),
+    (r"[^\S \t]", "that line has a no-break space or the like, so type its spaces again"),
+    ("[“”‘’]", "that line has curly quotes, so type straight ones"),
+    (r'"[^"]*\\', "put text that has backslashes in 'single quotes'"),
+)
 
 
 def as_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, str]:
@@ -140,8 +146,16 @@ def read_toml(path: Path) -> dict[str, Any]:
     data = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     try:
-        return tomllib.loads(data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
+        text = data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        return tomllib.loads(text)
     except UnicodeError:
         raise InputError(f"{path} is not UTF-8; save it in that encoding") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {error}{_toml_advice(text, error)}") from None
+
+
+def _toml_advice(text: str, error: Exception) -> str:
+    """For slips that are hard to see. The line is not quoted, since it may hold a secret."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    return next((f"; {advice}" for sign, advice in _TOML_SLIPS if re.search(sign, line)), "")
