@@ -42,10 +42,12 @@ class Terminal(Reporter):
         self._progress = progress
 
     def note(self, line: str) -> None:
-        say(line)
+        with self._without_bars():
+            say(line)
 
     def show(self, *lines: str) -> None:
-        show(*lines)
+        with self._without_bars():
+            show(*lines)
 
     def track(self, items: Iterable[Item], total: int) -> Iterable[Item]:
         if self._progress.disable:
@@ -60,6 +62,14 @@ class Terminal(Reporter):
         finally:
             self._progress.remove_task(task)
 
+    @contextmanager
+    def _without_bars(self) -> Iterator[None]:
+        """Above a live bar, Rich would break long lines."""
+        self._progress.live.stop()
+        yield
+        if not self._progress.disable:
+            self._progress.live.start()
+
 
 @contextmanager
 def reporting() -> Iterator[Terminal]:
@@ -67,7 +77,7 @@ def reporting() -> Iterator[Terminal]:
         console=_console,
         transient=True,
         disable=not sys.stderr.isatty(),
-        redirect_stdout=sys.stdout.isatty(),
+        redirect_stdout=False,
     ) as progress:
         yield Terminal(progress)
 
