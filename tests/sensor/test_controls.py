@@ -191,8 +191,8 @@ def test_a_tag_that_is_bad_only_in_an_excluded_period_is_kept():
 
 def test_a_negative_result_does_not_stop_a_logarithmic_sensor(capsys):
     labels = np.where(ROWS == 1010, -0.01, np.exp(A))
-    backtested(table(labels), transform="log", regrow=True, lab_checks=False, nodes=0)
-    assert "tuned again" in capsys.readouterr().err
+    backtested(table(labels), transform="log", regrow=True, lab_checks=False, nodes=0, verbose=True)
+    assert "tuned again" in capsys.readouterr().out
 
 
 def test_a_true_sign_costs_the_projection_update_little():
