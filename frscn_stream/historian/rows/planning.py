@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import dataclass, field
+from datetime import timedelta
 
 import numpy as np
 from msgspec.structs import replace
 
-from frscn_stream.errors import InputError
+from frscn_stream.errors import Caution, InputError
 from frscn_stream.historian.files.export import Export, Series
+from frscn_stream.historian.files.lab_results import in_lab_file, sampled_with
 from frscn_stream.historian.readings import fold
 from frscn_stream.historian.rows.calculations import Calculation
 from frscn_stream.historian.rows.plan import Delay, Plan, RunCondition
-from frscn_stream.historian.times import DAY, format_duration, round_duration
+from frscn_stream.historian.times import DAY, format_duration, in_rows, round_duration
 
 MAX_INPUTS = 500
+MAX_HORIZON = 10**7  # rows
 
 _LEAST_MAX_AGE = 10  # rows
 _BREAK_ROWS = 30
@@ -35,7 +38,7 @@ class FitOptions:
     max_age: int | None = None
     max_gap: int | None = None
     label_tolerance: int | None = None
-    label_horizon: int | None = None  # rows
+    label_horizon: int | timedelta | None = None  # rows, or as many as that time holds
     run_when: RunCondition | None = None
     missing: list[float] = field(default_factory=list)
     train_until: int | None = None
@@ -44,13 +47,20 @@ class FitOptions:
     composite: int = 0  # a label is the mean over so long
     composite_starts: bool = False  # at its time, and does not end there
     sample_time_error: int = 0
+    label_window: int | timedelta | None = None  # in place of `composite`, in rows
 
     def window(self, plan: Plan) -> int:
         """How many rows a label is the mean of. One of uncertain time may be of any nearby row."""
-        return max(round(self.composite / (plan.step or 1)), 1) + 2 * self._margin(plan.step or 1)
+        return max(self._mean_of(plan.step), 1) + 2 * self._margin(plan.step or 1)
 
     def label_shift(self, step: int) -> int:
-        return self.composite * self.composite_starts + step * self._margin(step)
+        span = self.composite or self._mean_of(step) * step
+        return span * self.composite_starts + step * self._margin(step)
+
+    def _mean_of(self, step: int | None) -> int:
+        if self.label_window is not None:
+            return in_rows(self.label_window, step, "--window")
+        return round(self.composite / (step or 1))
 
     def _margin(self, step: int) -> int:
         return round(self.sample_time_error / step)
@@ -62,14 +72,12 @@ def make_plan(export: Export, options: FitOptions) -> tuple[Plan, list[str]]:
     candidates = _candidates(export, options, targets)
     operands = [tag for each in options.calculations for tag in each.tags.values()]
     operands = [tag for tag in operands if tag in export.series]
-    other_labs = _lab_results(export, candidates, targets) if options.inputs is None else []
+    other_labs, lab_notes = _lab_results(
+        export, candidates if options.inputs is None else [], targets
+    )
     candidates = [tag for tag in candidates if tag not in other_labs]
     training = _training_part(export, candidates + operands, options)
     inputs, notes = _usable(training, candidates, options)
-    if other_labs:
-        notes.append(
-            f"Left out as lab results, which are not known in time: {', '.join(other_labs)}"
-        )
     run_when = options.run_when and replace(options.run_when, tag=export.find(options.run_when.tag))
     if run_when and run_when.tag in targets:
         raise InputError("the run condition cannot be on a target, which is not known in time")
@@ -90,7 +98,7 @@ def make_plan(export: Export, options: FitOptions) -> tuple[Plan, list[str]]:
         if export.timed
         else _without_times(plan, export, options)
     )
-    return replace(plan, horizon=_horizon(plan, training, options)), notes
+    return replace(plan, horizon=_horizon(plan, training, options)), notes + lab_notes
 
 
 def plan_for(export: Export, plan: Plan) -> Plan:
@@ -137,13 +145,24 @@ def _candidates(export: Export, options: FitOptions, targets: list[str]) -> list
     return inputs
 
 
-def _lab_results(export: Export, tags: list[str], targets: list[str]) -> list[str]:
-    """Sparse tags that are sampled with a target. As inputs they would give the answer away."""
-    sampled, most = export.times(targets), max(len(export.series[tag].times) for tag in tags)
-    sparse = [tag for tag in tags if 2 * len(export.series[tag].times) <= most]
-    if 2 * len(sampled) > most:
-        return []
-    return [tag for tag in sparse if np.isin(export.series[tag].times, sampled).mean() > 0.9]
+def _lab_results(
+    export: Export, tags: list[str], targets: list[str]
+) -> tuple[list[str], list[str]]:
+    """The other results of a target's sample, and notes on them."""
+    sampled = sampled_with(export, tags, targets)
+    beside = in_lab_file(export, [tag for tag in tags if tag not in sampled], targets)
+    notes = []
+    if sampled:
+        notes.append(f"Left out as lab results, which are not known in time: {', '.join(sampled)}")
+    if beside:
+        notes.append(
+            Caution(
+                f"Left out as lab results, which are not known in time: {', '.join(beside)}. They "
+                "are in the target's file, at its sample times. If they are process tags, name "
+                "the inputs with --inputs, and pass --select to choose among them"
+            )
+        )
+    return sampled + beside, notes
 
 
 def _training_part(export: Export, inputs: list[str], options: FitOptions) -> Export:
@@ -222,18 +241,20 @@ def _phase(times: np.ndarray, step: int) -> int:
 
 
 def _without_times(plan: Plan, export: Export, options: FitOptions) -> Plan:
-    durations = (
-        options.period,
-        options.lateness,
-        options.max_age,
-        options.max_gap,
-        options.label_tolerance,
-        options.composite,
-        options.sample_time_error,
-    )
-    if plan.label_delay.duration or any(durations):
+    durations = {
+        "--label-delay": plan.label_delay.duration,
+        "--period": options.period,
+        "--lateness": options.lateness,
+        "--max-age": options.max_age,
+        "--max-gap": options.max_gap,
+        "--label-tolerance": options.label_tolerance,
+        "--composite": options.composite,
+        "--sample-time-error": options.sample_time_error,
+    }
+    for flag in (flag for flag, duration in durations.items() if duration):
+        remedy = f"Give {flag} in rows" if flag == "--label-delay" else f"Leave out {flag}"
         raise InputError(
-            f"{export.name} has no times, so durations cannot apply. Give --label-delay in rows, "
+            f"{export.name} has no times, so durations cannot apply. {remedy}, "
             "or name the times with --time-column"
         )
     return replace(plan, max_ages=[_LEAST_MAX_AGE] * len(plan.tags))
@@ -294,9 +315,12 @@ def _horizon(plan: Plan, training: Export, options: FitOptions) -> int:
     delay = plan.label_delay.rows + plan.label_delay.duration // (plan.step or 1)
     delay += options.window(plan) - 1
     if options.label_horizon is not None:
-        if options.label_horizon <= delay:
+        horizon = in_rows(options.label_horizon, plan.step, "--label-horizon")
+        if horizon > MAX_HORIZON:
+            raise InputError(f"--label-horizon must be at most {MAX_HORIZON:,} rows")
+        if horizon <= delay:
             raise InputError(f"--label-horizon must be more than the label delay of {delay} rows")
-        return options.label_horizon
+        return horizon
     times = training.times(_measured(plan))
     rows = (times[-1] - times[0]) // plan.step if plan.on_grid and plan.step else len(times)
     labels = min(np.isfinite(training.series[tag].values).sum() for tag in plan.targets)
