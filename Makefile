@@ -49,6 +49,7 @@ bench-accuracy: .venv/dev
 
 bench-cost: .venv/dev
 	$(BIN)/python -m benchmarks.cost
+	$(BIN)/python -m benchmarks.rows
 
 bench-paper: .venv/base
 	$(BIN)/python -m benchmarks.paper --seeds $(SEEDS)

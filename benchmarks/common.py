@@ -20,8 +20,6 @@ from frscn_stream.sensor.fitting import ExportStream
 from frscn_stream.studies.runs import Run, run
 from frscn_stream.tuning.options import TuningOptions
 
-SHARED = Path(__file__).parents[2] / "shared"  # read by cost.py alone
-
 
 def sensor_run(
     inputs: Matrix, labels: Vector, train_rows: int, delay: int, regrow: bool = True, **choices: Any

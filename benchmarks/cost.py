@@ -1,4 +1,4 @@
-"""Time, memory and stored size of a tuned sensor, beside the first release's in the same run."""
+"""Time, memory and stored size of a tuned sensor, beside the last release's in the same run."""
 
 import itertools
 import json
@@ -11,24 +11,26 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SHARED, heading, table
+from benchmarks.common import heading, table
 from benchmarks.scale import measured
 from frscn_stream.historian.messages.decoder import native_message
 from frscn_stream.studies import simulated_plant as plant
 from tests.support.releases import COMMITS, Release
 
+ROOT, RELEASE = Path(__file__).parents[1], max(COMMITS)
+
 ROW = """
 import json, sys, time
 import numpy as np
-sys.path.insert(0, sys.argv[1])
-import yardstick
+sys.path.append(sys.argv[1])
+from benchmarks.tasks import MANY_LABEL_TASKS, SAMPLINGS, load_task
 from frscn_stream import FRSCNRegressor, tune
 
 costs = []
-for task in yardstick.shared_tasks().values():
-    for regime in yardstick.REGIMES:
+for task in map(load_task, MANY_LABEL_TASKS):
+    for regime in SAMPLINGS:
         train, rows = task.train_rows, np.arange(len(task.target))
-        labels = np.where(rows % regime.every == 0, task.target, np.nan).tolist()
+        labels = regime.labels(task.target).tolist()
         tuned = tune(task.inputs[:train], labels[:train], label_delay=regime.delay)
         samples, rounds = [dict(enumerate(row)) for row in task.inputs.tolist()], []
         for _ in range(3):
@@ -71,7 +73,7 @@ def costs(code: Path, folder: Path) -> Iterator[float]:
     python("-m", "frscn_stream", "fit", "history.csv", *task, "--out", "model.frscn")
     year = ["backtest", "year.csv", *task, "--train-rows", str(90 * plant.DAY)]
     yield from measured("-m", "frscn_stream", *year, env=env, cwd=folder)
-    yield 1e6 * float(np.median(json.loads(python("-c", ROW, SHARED))))
+    yield 1e6 * float(np.median(json.loads(python("-c", ROW, ROOT))))
     yield int(python("-c", STATE, "model.frscn", "live.jsonl")) / 1e6
 
 
@@ -86,7 +88,7 @@ def write_files(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    heading("Cost beside the first release")
+    heading("Cost beside the last release")
     names = [
         "Backtest of a year of minutes with 100 tags, s",
         "Its peak memory, GB",
@@ -95,10 +97,10 @@ if __name__ == "__main__":
     ]
     with tempfile.TemporaryDirectory() as scratch:
         write_files(Path(scratch))
-        now = list(costs(Path(__file__).parents[1], Path(scratch)))
-        then = list(costs(Release(1).folder, Path(scratch)))
+        now = list(costs(ROOT, Path(scratch)))
+        then = list(costs(Release(RELEASE).folder, Path(scratch)))
     table(
-        ["", f"Release {COMMITS[1]}", "Now", "Ratio"],
+        ["", f"Release {COMMITS[RELEASE]}", "Now", "Ratio"],
         (
             [name, f"{old:.3g}", f"{new:.3g}", f"{old / new:.1f}"]
             for name, old, new in zip(names, then, now)
