@@ -136,6 +136,7 @@ def compare(frscn, folder, seed, **fixed):
     published, last = by_daemon(live, model, rng)
     assert published == expected
     if not has_breaks:
+        live = live.ffill().assign(y=live.y)  # a regressor takes rows, in which readings are held
         assert by_regressor(live, model, delay, rng) == list(found.prediction)
         assert by_arrays(live, model, rng) == list(found.prediction)
     return last
