@@ -19,7 +19,7 @@ from frscn_stream.historian.readings import Readings, fold
 from frscn_stream.historian.rows.plan import Plan
 from frscn_stream.historian.times import SECOND, format_time
 from frscn_stream.learning.block import Block
-from frscn_stream.model.archive import Segments
+from frscn_stream.model.segments import Segments
 from frscn_stream.sensor.fitted_sensor import FittedSensor
 from frscn_stream.sensor.sensor import Sensor
 

@@ -6,13 +6,12 @@ When that is not enough, the oldest rows go.
 """
 
 import math
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from frscn_stream.arrays import Indices, Matrix, Vector
+from frscn_stream.model.segments import Segments, means_without_spikes
+from frscn_stream.arrays import Indices, Matrix
 from frscn_stream.learning.block import KNOWN_AT, ROW
 from frscn_stream.learning.examples import Examples
 
@@ -23,38 +22,6 @@ _BATCH_ROWS = 1_024  # are averaged at a time, and as many of the newest never a
 _EXACT_ROWS = 8  # before a label
 _GROWTH = 4 / 3  # from one segment's distance to the next
 _OVERHEAD = 8  # a block's centres and scales, in segments
-_LARGEST = 60_000.0  # that 16 bits hold
-
-
-class Segments(NamedTuple):
-    """A block of consecutive segments. It never changes, so copies of an archive share it."""
-
-    deviations: NDArray[np.float16]  # (segments, inputs)
-    centres: Vector
-    scales: Vector
-    lengths: Indices  # in rows
-    statuses: Indices
-    averaged: bool
-
-    def __deepcopy__(self, memo: object) -> "Segments":
-        return self
-
-    @classmethod
-    def of(cls, values: Matrix, lengths: Indices, statuses: Indices, averaged: bool) -> "Segments":
-        finite = np.isfinite(values)
-        ordered = np.sort(np.where(finite, values, np.nan), axis=0)
-        centres = np.nan_to_num(ordered[finite.sum(axis=0) // 2, np.arange(values.shape[1])])
-        deviations = values - centres
-        # A sentinel such as 1e30 would leave no bits for the measurements beside it.
-        deviations[~(np.abs(deviations) < 1e9 * np.maximum(np.abs(centres), 1))] = np.nan
-        scales = np.fmax.reduce(np.abs(deviations), initial=1e-300) / _LARGEST
-        return cls(
-            (deviations / scales).astype(np.float16), centres, scales, lengths, statuses, averaged
-        )
-
-    @property
-    def values(self) -> Matrix:
-        return self.deviations * self.scales + self.centres
 
 
 class Archive(msgspec.Struct):
@@ -198,19 +165,7 @@ class Archive(msgspec.Struct):
             [np.minimum(distances, _EXACT_ROWS), far, distances + numbers, statuses]
         )
         starts = np.flatnonzero(np.append(True, np.diff(keys, axis=0).any(axis=1)))
-        means = _means(np.vstack([block.values for block in batch]), starts)
+        means = means_without_spikes(np.vstack([block.values for block in batch]), starts)
         lengths = np.diff(starts, append=len(numbers))
         self.blocks[first : first + count] = [Segments.of(means, lengths, statuses[starts], True)]
         return True
-
-
-def _means(values: Matrix, starts: Indices) -> Matrix:
-    """Of each run of rows, without spikes, which could no longer be told once averaged."""
-    ordered, finite = np.sort(values, axis=0), np.isfinite(values).sum(axis=0)
-    low, high = (
-        ordered[(finite * share).astype(int), np.arange(len(finite))] for share in (0.004, 0.996)
-    )
-    sound = np.abs(values - (low + high) / 2) <= 10 * (high - low)
-    with np.errstate(invalid="ignore"):
-        totals = np.add.reduceat(np.where(sound, values, 0), starts)
-        return np.asarray(totals / np.add.reduceat(sound, starts, dtype=np.int64))

@@ -7,7 +7,6 @@ sensor does. They predict only the rows that have labels.
 import itertools
 
 import numpy as np
-from scipy.signal import lfilter
 
 from frscn_stream.arrays import Indices, Mask, Matrix, Vector
 from frscn_stream.compilation.kernels import compiled_loop
@@ -80,8 +79,7 @@ class Rivals:
 
     def _bias(self, residuals: Vector, gain: float) -> Vector:
         """At each label, the filtered residual of those known by then."""
-        levels: Vector = np.append(0, lfilter([gain], [1, gain - 1], residuals))
-        return levels[self._known[: len(residuals)]]
+        return _filtered(residuals, gain)[self._known[: len(residuals)]]
 
     def _features(self, terms: list[Term], count: int | None = None) -> Matrix:
         """A constant and the sorted terms, at the first `count` labels."""
@@ -150,6 +148,15 @@ class Rivals:
                 trials += zip(losses, [lags] * len(settings), settings)
         _, lags, best = min(trials)
         return follow(design(lags, None), self._trained, *best)
+
+
+@compiled_loop
+def _filtered(values: Vector, gain: float) -> Vector:
+    """Before the first of the values, and after each."""
+    levels = np.zeros(len(values) + 1)
+    for n, value in enumerate(values):
+        levels[n + 1] = (1 - gain) * levels[n] + gain * value
+    return levels
 
 
 @compiled_loop

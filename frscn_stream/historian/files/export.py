@@ -115,7 +115,9 @@ class Export:
     def times(self, tags: list[str]) -> Indices:
         """Every time at which any of `tags` has a reading."""
         first, *others = (self.series[tag].times for tag in tags)
-        others = [times for times in others if not np.array_equal(times, first)]
+        # A wide file's series are views of one array, which need no comparing.
+        others = [each for each in others if each.__array_interface__ != first.__array_interface__]
+        others = [each for each in others if not np.array_equal(each, first)]
         return np.unique(np.concatenate([first, *others])) if others else first
 
     def readings(self, tags: list[str] | None = None) -> Iterator[Readings]:
