@@ -105,7 +105,8 @@ class RegressorBase(base.Estimator):
             sample = self._sample(x, t)
             if sample is None:
                 return Quality("uncertain", [WARMING_UP])
-            return quality_of(self._model(), sample)
+            model, row = self._model(), self._state.keys.rows.get(self._key(x, t))
+            return quality_of(model, sample, model.learner.faults_at(row))
 
     def reset(self) -> None:
         """Start a new run or batch: forget the recent samples, and keep what was learned."""

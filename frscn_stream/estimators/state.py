@@ -89,7 +89,7 @@ class RegressorState:
         model.run(block := self._as_block(model, x))
         self.after_reset = False
         if self.misuse.any_unusable or int(block.predictions.item(FLAGS)) & _UNUSABLE:
-            self.misuse.check_inputs(x, _unusable(model))
+            self.misuse.check_inputs(x, _unusable(model, block))
         return model.learner.rows - 1
 
     def replay(self, model: Model, inputs: Matrix, labels: Matrix, delay: int) -> Block:
@@ -190,8 +190,10 @@ class RegressorState:
         if (model := self.model) is None:
             recorded = self.warm_up.samples[row - self.warm_up.start]
         else:
-            values = model.learner.published(row).inputs.tolist()
-            recorded = dict(zip(model.used_inputs, values))
+            sample, checks = model.learner.published(row), model.learner.checks
+            if sample.spread(0) or (checks and checks.calibrations.any()):
+                return  # what was recorded is not what was given
+            recorded = dict(zip(model.used_inputs, sample.inputs.tolist()))
         if any(abs(number(x.get(name)) - old) > 0 for name, old in recorded.items()):
             self.misuse.warn_once(
                 "reused key",
@@ -209,7 +211,7 @@ def _any_number(values: Iterable[Any]) -> bool:
     return not all(math.isnan(number(each)) for each in values)
 
 
-def _unusable(model: Model) -> list[Any]:
+def _unusable(model: Model, block: Block) -> list[Any]:
     """The inputs that the last row had no value for."""
-    usable = model.usable(model.learner.sample.inputs)
+    usable = model.usable(block.inputs[0, model.learner.used])
     return [name for name, each in zip(model.used_inputs, usable) if not each and name is not None]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frscn_stream.arrays import Indices, Matrices, Matrix
+from frscn_stream.arrays import IndexMatrix, Indices, Matrices, Matrix
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.compilation.structs import Struct
 from frscn_stream.learning.prediction import PREDICTION_SIZE, Prediction
@@ -33,12 +33,13 @@ class ScoredLabel(NamedTuple):
     row: int
     output: int
     known_at: int
-    typical: bool  # past the washout, with the row's inputs and a recent label
+    typical: bool  # past the washout, with sound inputs and a recent label
     label: float
     replaces: float  # an earlier label for the row, or NaN
     value: float
     reach: float  # of the interval, on the label's side
     last_label: float
+    flags: int
 
 
 class Block(Struct):
@@ -50,6 +51,8 @@ class Block(Struct):
     labels: Matrix  # in the order that they become known; one that is NaN is passed over
     predictions: Matrices  # (rows, outputs, the fields of a `Prediction`)
     bounds: Matrices = field(init=False)  # (rows, outputs, 2) on the predictions, if there are any
+    believed: Matrix = field(init=False)  # the inputs less their offsets; NaN if unsound
+    faults: IndexMatrix = field(init=False)  # of each input, at the rows whose flags say so
     first_row: int = field(init=False)
     labels_done: int = field(init=False)
     expired: int = field(init=False)  # labels whose rows are too old
@@ -57,7 +60,7 @@ class Block(Struct):
     score_table: Matrix = field(init=False)
 
     def __post_init__(self) -> None:
-        self.bounds = _NO_BOUNDS
+        self.bounds, self.believed = _NO_BOUNDS, self.inputs
         self.score_table = np.empty((len(self.labels), len(ScoredLabel._fields)))
         self.held: list[tuple[int, float]] = []  # by the lab check: which label, what was expected
 
@@ -75,9 +78,14 @@ class Block(Struct):
     def scored(self) -> list[ScoredLabel]:
         table = self.score_table[: self.n_scored].tolist() if self.n_scored else ()
         return [
-            ScoredLabel(int(row), int(output), int(known_at), bool(typical), *others)
-            for row, output, known_at, typical, *others in table
+            ScoredLabel(int(row), int(output), int(known_at), bool(typical), *others, int(flags))  # type: ignore[call-arg]
+            for row, output, known_at, typical, *others, flags in table
         ]
+
+    def prepare_for_checks(self) -> None:
+        if self.believed is self.inputs:
+            self.believed = np.empty(self.inputs.shape)
+            self.faults = np.empty(self.inputs.shape, np.int64)
 
     def row_of_label(self, at: int, first_row: int) -> int:
         """The position of the row that a label comes before; the number of rows if it is last."""
@@ -121,4 +129,5 @@ class Block(Struct):
         cells[0], cells[1], cells[2], cells[3] = row, output, known_at, typical
         for column, number in enumerate((label, replaces, value, reach, prediction.last_label)):
             cells[4 + column] = number
+        cells[-1] = prediction.flags
         self.n_scored += 1

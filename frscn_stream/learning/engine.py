@@ -23,6 +23,8 @@ _DONE, _UNUSUAL_LABEL, _HISTORY_FULL = range(3)
 def run(learner: Learner, block: Block, use: int = LEARN) -> None:
     """Predict each row after the labels that are known by then, and end with all the others."""
     block.held.clear()
+    if learner.checks is not None:
+        block.prepare_for_checks()
     pause = _run(learner, block, use, False)
     while pause != _DONE:
         if pause == _UNUSUAL_LABEL:
@@ -106,9 +108,11 @@ def _replace_label(learner: Learner, block: Block, row: int, output: int, label:
     first, prediction = learner.label_of(row, output), past.prediction(output)
     assert history is not None
     if past.settled() and not past.status():
-        votes = past.record[slice(*past.votes_at[output : output + 2])].copy()
-        scaled = output_model.scaled(label)
-        correction = _correction(learner, row, output, scaled - output_model.scaled(first))
+        votes, scaled = past.votes(output).copy(), output_model.scaled(label)
+        change = (scaled - output_model.scaled(first)) * output_model.weight(
+            past.spread(output) ** 2
+        )
+        correction = _correction(learner, row, output, change)
         overdue = prediction.age > output_model.feedback.patience
         output_model.readout.correct(correction, votes, scaled, overdue)
     history.records[history.slot(row), past.label_column(output)] = label

@@ -1,5 +1,6 @@
 """Rows and labels to train on."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ class Examples(NamedTuple):
     known_at: Matrix  # (rows, outputs)
     statuses: Indices
     first_row: int = 0
+    first_whole: int = 0  # the rows before this position may be averages of several
 
     @classmethod
     def delayed(cls, inputs: Matrix, labels: Matrix, delay: int, breaks: Indices) -> "Examples":
@@ -47,6 +49,24 @@ class Examples(NamedTuple):
         return self._replace(
             labels=np.where(self.known_at <= len(self.inputs), self.labels, np.nan)
         )
+
+    def stopped(self, spells: Iterable[tuple[int, int]]) -> "Examples":
+        """With the plant stopped from each start to each stop, which are row numbers."""
+        inputs, statuses = self.inputs, self.statuses.copy()
+        for start, stop in np.reshape(list(spells), (-1, 2)) - self.first_row:
+            inputs = inputs.copy() if inputs is self.inputs else inputs
+            inputs[start:stop], statuses[start:stop] = np.nan, RowStatus.STOPPED
+            if stop < len(statuses) and statuses[stop] < RowStatus.STOPPED:
+                statuses[stop] = RowStatus.AFTER_BREAK
+        return self._replace(inputs=inputs, statuses=statuses)
+
+    def without(self, spells: Iterable[tuple[int, int, int, int]]) -> "Examples":
+        """With no reading of each input from its start to its stop, which are row numbers."""
+        inputs = self.inputs
+        for k, start, stop, _ in spells:
+            inputs = inputs.copy() if inputs is self.inputs else inputs
+            inputs[start - self.first_row : stop - self.first_row, k] = np.nan
+        return self._replace(inputs=inputs)
 
     def label_table(self) -> Matrix:
         """As a block holds labels."""

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from frscn_stream.arrays import Mask, Vector
+from frscn_stream.arrays import Indices, Mask, Vector
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.compilation.structs import Struct
 from frscn_stream.learning.prediction import Flag, Prediction
@@ -19,6 +19,7 @@ _STRAY_WIDTHS = 6.0
 _UPSET = 8.0  # mean errors; the largest of thousands of normal errors is under 6
 _PEAK_MARGIN = 1.5
 _PEAK_MEMORY = 0.999
+_WILD_SHARE, _WILD_GAP = 0.01, 3.0
 _NEVER_REAL = 1e9
 _TO_CONFIRM_STRAY, _TO_CONFIRM_SLIP, _TO_CONFIRM_SPIKE = 2, 3, 4
 
@@ -144,14 +145,11 @@ def _agree(earlier: float, later: float) -> bool:
 def doubtful(labels: Vector) -> tuple[Mask, Vector]:
     """Which labels have a slipped decimal point, and the series with it moved back.
 
-    Other lone jumps are left in, because the inputs may well explain them.
+    Other lone jumps are left in, because the inputs may well explain them; see `wild`.
     """
     if len(labels) < 10:
         return np.zeros(len(labels), dtype=bool), labels
-    padded = np.pad(labels, 3, mode="reflect")
-    windows = sliding_window_view(padded, 7)
-    # The median of all seven is the label itself on any ramp or step, and ignores three faults.
-    expected = np.median(windows, axis=1)
+    expected = _local_medians(labels)
     low, high = np.quantile(labels, (0.1, 0.9))
     usual = max(np.quantile(np.abs(np.diff(labels)), 0.75), 0.01 * (high - low))
 
@@ -166,3 +164,24 @@ def doubtful(labels: Vector) -> tuple[Mask, Vector]:
     wrong, repaired = slipped(wrong, expected), labels.copy()
     repaired[wrong] = [_corrected(*pair) for pair in zip(labels[wrong], expected[wrong])]
     return wrong, repaired
+
+
+def wild(labels: Vector) -> tuple[Indices, Vector]:
+    """The few labels that jump several times further than any other, and likelier values.
+
+    A plant with real upsets has jumps of every size, and no such gap.
+    """
+    if len(labels) < 10:
+        return np.arange(0), labels[:0]
+    expected = _local_medians(labels)
+    jumps = np.abs(labels - expected)
+    order = np.argsort(-jumps, kind="stable")[: max(int(_WILD_SHARE * len(labels)), 2) + 1]
+    others = np.maximum(jumps[order[1:]], np.ptp(np.quantile(labels, (0.1, 0.9))))
+    apart = np.flatnonzero((jumps[order[:-1]] > _WILD_GAP * others) & (others > 0))
+    found = order[: apart.max(initial=-1) + 1]
+    return found, expected[found]
+
+
+def _local_medians(labels: Vector) -> Vector:
+    """The median of seven is the label itself on any ramp or step, and ignores three faults."""
+    return np.asarray(np.median(sliding_window_view(np.pad(labels, 3, mode="reflect"), 7), axis=1))

@@ -39,6 +39,11 @@ class KalmanMember(Struct):
     shrinking_rows: float = 0.0  # the most of the time between two labels in which gains shrink
 
     @compiled
+    def takes_labels(self) -> bool:
+        """As features, which then carry any lasting error into its votes."""
+        return False
+
+    @compiled
     def fade(self, row: int) -> float:
         return math.exp(-abs(row - self.row) * self.rates[-1])
 
@@ -123,6 +128,10 @@ class RlsMember(Struct):
     weights: Vector
     rls: Rls
 
+    @compiled
+    def takes_labels(self) -> bool:
+        return True
+
     def fade(self, row: int) -> float:
         return 1.0
 
@@ -159,6 +168,10 @@ class ProjectionMember(Struct):
     gain: float
     rate: float  # at which the last weight fades, per row
     row: int = 0
+
+    @compiled
+    def takes_labels(self) -> bool:
+        return not self.rate
 
     @compiled
     def fade(self, row: int) -> float:

@@ -19,9 +19,10 @@ NO_EVIDENCE = 4.0
 _SMOOTHING = 0.2
 _ERROR_MEMORY = 0.98
 _POWER = 6  # a tenth more error halves the weight, nearly
-_LABEL_ERROR = 0.8 / SPREAD  # of always guessing the mean
 _USUAL_RANGE = 2 / SPREAD
 _LEAST_ERROR = 1e-12
+_MEAN_ERROR = 0.8  # of a normal one, over its standard deviation
+_LABEL_ERROR = _MEAN_ERROR / SPREAD  # of always guessing the mean
 
 
 class Mixture(Struct):
@@ -48,20 +49,28 @@ class Mixture(Struct):
         return len(self.errors)
 
     @compiled
-    def predict(
-        self, features: Vector, votes: Vector, row: int, overdue: bool
-    ) -> tuple[float, float]:
-        """The prediction, and by what factor the lack of evidence raises its squared error.
+    def usual_error(self) -> float:
+        """The standard deviation of the first member's."""
+        return float(self.errors[0] / _MEAN_ERROR)
 
-        Also writes the votes, for `learn`.
+    @compiled
+    def predict(
+        self, features: Vector, votes: Vector, row: int, overdue: bool, shift: float, added: float
+    ) -> tuple[float, float, float]:
+        """The prediction, by what factor the lack of evidence raises its squared error, and by
+        what factor the instruments raise its error. They `shift` the truth from a member's vote,
+        with the `added` variance. Also writes the votes, for `learn`.
         """
-        trust, errors, last, falls_back = self.trust, self.errors, self.last, not len(self.signs)
+        trust, last, falls_back = self.trust, self.last, not len(self.signs)
         votes[-2], votes[-1], doubt = last, self.smoothed, 1.0
-        least, usual = math.inf, 0.0
-        for error in errors:
-            least = min(least, error)
-        for at in range(len(errors)):
-            trust[at] = (least / errors[at]) ** _POWER
+        least, least_if_sound, usual = math.inf, math.inf, 0.0
+        for at, error in enumerate(self.errors):
+            inexact = added and (at < len(self.members) or not falls_back)
+            trust[at] = math.sqrt(error**2 + added * _MEAN_ERROR**2) if inexact else error
+            least, least_if_sound = min(least, trust[at]), min(least_if_sound, error)
+        first_error, widening, shifted = trust[0], least / least_if_sound, 0.0
+        for at in range(len(trust)):
+            trust[at] = (least / trust[at]) ** _POWER
             usual += trust[at]
         for at, member in enumerate(self.members[: 1 if overdue else len(self.members)]):
             votes[at], leverage = member.vote(features, row)
@@ -70,32 +79,40 @@ class Mixture(Struct):
             elif leverage > 1:
                 doubt += (leverage - 1) * trust[at] / usual
                 trust[at] /= max(falls_back * leverage / NO_EVIDENCE, 1) ** 2
+            shifted += 0.0 if member.takes_labels() else trust[at]
         if overdue:
-            votes[:-1], trust[:], trust[0] = votes[0], 0.0, 1.0
-            trust[-1] = min(math.sqrt(doubt - 1) * errors[0] / _LABEL_ERROR, 1e9) ** _POWER
-            trust[-1] *= falls_back
-        value = dot(votes, trust) / trust.sum()
+            votes[:-1], trust[:], trust[0], shifted = votes[0], 0.0, 1.0, 1.0
+            widening = first_error / self.errors[0]
+            unknown = math.sqrt(doubt - 1 + widening**2 - 1 if added else doubt - 1)
+            trust[-1] = falls_back * min(unknown * self.errors[0] / _LABEL_ERROR, 1e9) ** _POWER
+        value = (dot(votes, trust) + shifted * shift) / trust.sum()
         if falls_back and doubt > NO_EVIDENCE:  # beyond the usual labels and the last, it guesses
             known = min(max(value, min(last, -_USUAL_RANGE)), max(last, _USUAL_RANGE))
             value = known + (value - known) * NO_EVIDENCE / doubt
-        return value, doubt
+        return value, doubt, widening
 
     @compiled
-    def learn(self, features: Vector, votes: Vector, label: float, row: int, overdue: bool) -> None:
-        for member in self.members[: 1 if overdue else len(self.members)]:
-            member.learn(features, label, row)
+    def learn(
+        self, features: Vector, votes: Vector, label: float, row: int, overdue: bool,
+        shift: float, weight: float,
+    ) -> None:  # fmt: skip
+        """`weight` is the share of a member's error that is its own, and not the instruments'."""
+        for at, member in enumerate(self.members[: 1 if overdue else len(self.members)]):
+            own = label - (0.0 if member.takes_labels() else shift)
+            member.learn(features, own - (1 - weight) * (own - votes[at]), row)
         self._keep_signs()
-        self.follow(votes, label, row, not overdue)
+        self.follow(votes, label, row, 0.0 if overdue else weight**2)
 
     @compiled
-    def follow(self, votes: Vector, label: float, row: int, votes_count: bool) -> None:
+    def follow(self, votes: Vector, label: float, row: int, weight: float) -> None:
         """All that a label can teach when its row's features are not to be trusted.
 
-        Votes count as they were cast, since a late label flatters a member that adapts fast.
+        Votes count by `weight` and as they were cast, since a late label flatters a member that
+        adapts fast.
         """
-        errors = self.errors
-        for at in range(len(errors) if votes_count else 0):
-            errors[at] += (1 - _ERROR_MEMORY) * (abs(votes[at] - label) - errors[at]) + _LEAST_ERROR
+        errors, rate = self.errors, weight * (1 - _ERROR_MEMORY)
+        for at in range(len(errors) if weight else 0):
+            errors[at] += rate * (abs(votes[at] - label) - errors[at]) + _LEAST_ERROR
         self.smoothed += _SMOOTHING * (label - self.smoothed)
         if row >= self.row:
             self.last, self.row = label, row
@@ -121,7 +138,7 @@ class Mixture(Struct):
 
     def weights_at(self, features: Vector, row: int, overdue: bool) -> Vector:
         """The single set of weights that gives the prediction for this row."""
-        value, _ = self.predict(features, np.zeros(self.n_votes), row, overdue)
+        value = self.predict(features, np.zeros(self.n_votes), row, overdue, 0.0, 0.0)[0]
         weights = np.zeros(len(features))
         for member, share in zip(self.members, self.trust):
             own = share / self.trust.sum() * member.weights

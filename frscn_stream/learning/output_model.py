@@ -1,6 +1,7 @@
 """Everything that belongs to one output: its readout, interval, lab check and last labels."""
 
 import math
+from dataclasses import field
 from typing import TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ from frscn_stream.arrays import Vector
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.compilation.structs import Struct
 from frscn_stream.learning.feedback import Feedback
+from frscn_stream.learning.instrument_error import InstrumentError
 from frscn_stream.learning.intervals import ConformalInterval
 from frscn_stream.learning.lab_checks import LabCheck
 from frscn_stream.learning.mixture import NO_EVIDENCE, Mixture
@@ -37,6 +39,7 @@ class OutputModel(Struct):
     lower_limit: float = -math.inf  # physical
     upper_limit: float = math.inf
     log_from: float = 0.0  # if not 0, labels are learned as logarithms, and a lower one as this
+    instrument_error: InstrumentError = field(default_factory=InstrumentError)
 
     @compiled
     def scaled(self, label: float) -> float:
@@ -51,15 +54,17 @@ class OutputModel(Struct):
     @compiled
     def predict(
         self, row: int, features: Vector, votes: Vector, settled: bool,
-        bounds: tuple[float, float], flags: int,
+        bounds: tuple[float, float], flags: int, spread: float, rate: float,
     ) -> Prediction:  # fmt: skip
-        """`bounds` are those of the adaptation limit, and `flags` those that the inputs raise."""
+        """`bounds` are those of the adaptation limit, and `flags` those that the inputs raise.
+        `spread` and `rate` describe the error that faulty instruments cause."""
         feedback, age, last = self.feedback, math.inf, math.nan
         if feedback.count:
             age, last = row - feedback.rows[feedback.count - 1], feedback.values[feedback.count - 1]
         overdue = age > feedback.patience
-        value, doubt = self.readout.predict(features, votes, row, overdue)
-        difficulty = self.interval.difficulty(age, abs(value - last), doubt)
+        shift, added = self.instrument_error.at(row, spread, rate)
+        value, doubt, widening = self.readout.predict(features, votes, row, overdue, shift, added)
+        difficulty = widening * self.interval.difficulty(age, abs(value - last), doubt)
         half_width = self.interval.half_width(difficulty)
         if not settled:
             half_width *= _UNSETTLED_WIDENING
@@ -76,6 +81,7 @@ class OutputModel(Struct):
         flags += (
             Flag.NO_RECENT_LABEL.value * overdue
             + Flag.NO_EVIDENCE.value * (doubt > NO_EVIDENCE)
+            + Flag.INEXACT.value * (spread > self.readout.usual_error())
             + Flag.AT_LIMIT.value * (value in (self.lower_limit, self.upper_limit))
             + Flag.AT_ADAPTATION_LIMIT.value * (value in bounds)
         )
@@ -83,6 +89,11 @@ class OutputModel(Struct):
             value, half_width, difficulty, age, self.last_label,
             max(floor, self.lower_limit), self.upper_limit, float(flags),
         )  # fmt: skip
+
+    @compiled
+    def weight(self, added: float) -> float:
+        """How much a label says about the plant, if the instruments add this variance."""
+        return 1 / (1 + added / self.readout.usual_error() ** 2)
 
     @compiled
     def track(self, label: float, prediction: Prediction) -> None:

@@ -9,7 +9,7 @@ _ERROR_MEMORY = 0.97
 
 
 class PaperReadout(Struct):
-    """Works in scaled units, and has the methods of `Mixture`.
+    """Works in scaled units, and has the methods of `Mixture`. Its instruments are not checked.
 
     A new one has a single member. Sensors that were tuned in format version 1 have several.
     """
@@ -25,9 +25,13 @@ class PaperReadout(Struct):
         return len(self.updaters)
 
     @compiled
+    def usual_error(self) -> float:
+        return 1.0
+
+    @compiled
     def predict(
-        self, features: Vector, votes: Vector, row: int, overdue: bool
-    ) -> tuple[float, float]:
+        self, features: Vector, votes: Vector, row: int, overdue: bool, shift: float, added: float
+    ) -> tuple[float, float, float]:
         """Equation 32 for each member, and their mixture."""
         mixed = 0.0
         for member in range(len(votes)):
@@ -35,7 +39,7 @@ class PaperReadout(Struct):
             for j in range(len(weights)):
                 vote += weights[j] * features[j]
             votes[member], mixed = vote, mixed + self.mix[member] * vote
-        return float(votes[self.fallback]) if overdue else mixed, 1.0
+        return float(votes[self.fallback]) if overdue else mixed, 1.0, 1.0
 
     def weights_at(self, features: Vector, row: int, overdue: bool) -> Vector:
         return self.weights[self.fallback] if overdue else self.mix @ self.weights
@@ -44,7 +48,10 @@ class PaperReadout(Struct):
         return self.weights[self.fallback, :n_features]
 
     @compiled
-    def learn(self, features: Vector, votes: Vector, label: float, row: int, overdue: bool) -> None:
+    def learn(
+        self, features: Vector, votes: Vector, label: float, row: int, overdue: bool,
+        shift: float, weight: float,
+    ) -> None:  # fmt: skip
         alone = overdue or len(self.updaters) == 1
         if not alone:
             _reweigh(self.errors, self.mix, votes, label)
@@ -53,7 +60,7 @@ class PaperReadout(Struct):
                 updater.learn(self.weights[member], features, label)
 
     @compiled
-    def follow(self, votes: Vector, label: float, row: int, votes_count: bool) -> None:
+    def follow(self, votes: Vector, label: float, row: int, weight: float) -> None:
         """A label teaches it nothing without its row's features."""
 
     def correct(self, correction: Correction, votes: Vector, label: float, overdue: bool) -> None:

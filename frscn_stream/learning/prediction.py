@@ -19,6 +19,10 @@ class Flag(enum.IntEnum):
     OUT_OF_RANGE = 32
     SPIKE = 64
     MISSING_INPUT = 128
+    FAULTY_TAG = 256
+    TOO_LITTLE_LEFT = 512
+    STOPPED = 1024
+    INEXACT = 2048  # the instruments may add more than the usual error; no reason in itself
 
 
 class Prediction(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 from frscn_stream.arrays import Indices, Matrix, Vector
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.compilation.structs import Struct
+from frscn_stream.instruments.checks import SPREADS
 from frscn_stream.learning.output_model import OutputModel
 from frscn_stream.learning.prediction import PREDICTION_SIZE, Prediction, as_prediction
 from frscn_stream.network.network import Network
@@ -15,16 +16,18 @@ from frscn_stream.network.network import Network
 class RowBuffer(Struct):
     """The numbers of one row, as views of one buffer so that keeping them is a single copy.
 
-    [ network's features | fed back | inputs | votes | status, settled | per output: note ]
+    [ network's features | fed back | inputs | votes | checked | status, settled | notes ]
     `------------ features ---------'
-                         `-------------------------- record ----------------------------'
+                         `-------------------------- record -----------------------------'
 
-    A note is the label, the row at which it became known, and the prediction.
+    `checked` is what the instrument checks keep, if there are any. Each output's note is the
+    label, the row at which it became known, and the prediction.
     """
 
     features: Vector
     record: Vector
     inputs: Vector
+    checked: Vector
     notes: Matrix
     fire: Vector
     fed_back_at: Indices  # where each output's part of the record starts, and where the last ends
@@ -33,19 +36,29 @@ class RowBuffer(Struct):
     status_column: int
 
     @classmethod
-    def of(cls, network: Network, output_models: list[OutputModel]) -> "RowBuffer":
+    def of(cls, network: Network, output_models: list[OutputModel], checked: bool) -> "RowBuffer":
         fed_back_at = np.cumsum([0, *(each.feedback.width for each in output_models)])
         first_vote = fed_back_at[-1] + network.n_inputs
         votes_at = np.cumsum([first_vote, *(each.readout.n_votes for each in output_models)])
+        status_column = votes_at[-1] + checked * (SPREADS + len(output_models))
         shape = (len(output_models), 2 + PREDICTION_SIZE)
-        buffer = np.zeros(network.n_features + votes_at[-1] + 2 + shape[0] * shape[1])
+        buffer = np.zeros(network.n_features + status_column + 2 + shape[0] * shape[1])
         features = buffer[: network.n_features + fed_back_at[-1]]
         record = buffer[network.n_features :]
-        inputs, notes = record[fed_back_at[-1] : first_vote], record[votes_at[-1] + 2 :]
         return cls(
-            features, record, inputs, notes.reshape(shape), np.zeros(network.n_rules),
-            fed_back_at, votes_at, fed_back_at[-1], votes_at[-1],
+            features, record, record[fed_back_at[-1] : first_vote],
+            record[votes_at[-1] : status_column], record[status_column + 2 :].reshape(shape),
+            np.zeros(network.n_rules), fed_back_at, votes_at, fed_back_at[-1], status_column,
         )  # fmt: skip
+
+    @compiled
+    def votes(self, output: int) -> Vector:
+        return self.record[self.votes_at[output] : self.votes_at[output + 1]]
+
+    @compiled
+    def spread(self, output: int) -> float:
+        """Of the error that faulty instruments cause, in scaled units."""
+        return float(self.checked[SPREADS + output]) if len(self.checked) else 0.0
 
     @compiled
     def status(self) -> int:

@@ -31,5 +31,5 @@ class AdaptationLimit(msgspec.Struct):
         if advance:
             engine.run(self.fitted, own)
         else:
-            self.fitted.look(own, 0)
+            self.fitted.look(own)
         block.bounds = own.predictions[:, :, [VALUE]] + np.outer(self.distances, (-1, 1))

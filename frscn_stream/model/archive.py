@@ -10,10 +10,10 @@ import math
 import msgspec
 import numpy as np
 
-from frscn_stream.model.segments import Segments, means_without_spikes
 from frscn_stream.arrays import Indices, Matrix
 from frscn_stream.learning.block import KNOWN_AT, ROW
 from frscn_stream.learning.examples import Examples
+from frscn_stream.model.segments import Segments, means_without_spikes
 
 _SEGMENTS = 8_192
 _MOST_VALUES = 40_000_000  # once the segments are rows again
@@ -103,7 +103,9 @@ class Archive(msgspec.Struct):
         """These rows, with the labels that were known by `stop`."""
         labels = self.labels_between(start, stop)
         labels = labels[labels[:, KNOWN_AT] <= stop]
-        return Examples.of(*self.rows(start, stop), labels, n_outputs, start)
+        averaged = sum(int(block.lengths.sum()) for block in self.blocks if block.averaged)
+        examples = Examples.of(*self.rows(start, stop), labels, n_outputs, start)
+        return examples._replace(first_whole=max(self.start + averaged - start, 0))
 
     def rows(self, start: int, stop: int) -> tuple[Matrix, Indices]:
         """The inputs and the status of each of these rows."""

@@ -70,7 +70,7 @@ class Model(msgspec.Struct):
         """Tuned on `examples`, and ready for the row after them."""
         learner, chosen = train(examples, choices, horizon)
         model = cls(inputs, outputs, learner, chosen=chosen)
-        model.archive = Archive.of(examples)
+        model.archive = Archive.of(examples.stopped(chosen.stops).without(chosen.faults))
         model.schedule = RetuneSchedule.after(examples.first_row, sum(chosen.labels), model.rows)
         model.frozen = not choices.learn
         if choices.max_adaptation:
@@ -157,7 +157,7 @@ class Model(msgspec.Struct):
         """Predict a block's one row as the next, with no change to the state."""
         if self.limit is not None:
             self.limit.impose(block, advance=False)
-        self.learner.look(block, 0)
+        self.learner.look(block)
 
     def run(self, block: Block) -> None:
         """Fill in the block's predictions, and learn its labels."""

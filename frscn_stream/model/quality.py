@@ -13,7 +13,10 @@ ADAPTATION_LIMIT = "adaptation limit"
 NO_EVIDENCE = "no evidence"
 WARMING_UP = "warming up"
 
+NOT_RUNNING = "not running"
+
 ABOUT_INPUTS = Flag.OUT_OF_RANGE | Flag.SPIKE
+MAKE_BAD = Flag.SPIKE | Flag.TOO_LITTLE_LEFT | Flag.STOPPED
 
 Flags = tuple[int, ...]
 """A row's `Flag` bits, for each output."""
@@ -30,6 +33,8 @@ def output_reasons(outputs: Sequence[Any], flags: Flags, frozen: bool, running: 
             reasons.append("no recent label")
         if raised & Flag.NO_EVIDENCE:
             reasons.append(NO_EVIDENCE)
+        if raised & Flag.TOO_LITTLE_LEFT:
+            reasons.append("too few sound tags")
     for name, own in zip(outputs, flags):
         if own & Flag.AT_LIMIT:
             reasons.append(f"at limit: {name}")

@@ -6,11 +6,14 @@ Every decision is a function of the rows and labels alone, so timing never chang
 import math
 
 import msgspec
+import numpy as np
 
+from frscn_stream.arrays import Indices
 from frscn_stream.learning import engine
-from frscn_stream.learning.block import Block, ScoredLabel
+from frscn_stream.learning.block import Block, RowStatus, ScoredLabel
 from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.mixture import Mixture
+from frscn_stream.learning.prediction import FLAGS, Flag
 from frscn_stream.model.archive import Archive
 from frscn_stream.model.drift import DriftDetector, ShadowTrial
 from frscn_stream.model.training_job import Trained, TrainingJob, keeping_ranges
@@ -21,6 +24,7 @@ _DENSE_GROWTH = 1.5  # with a label on most rows, where tuning would take most o
 _RECOVERED = 1.25
 _FIRST_WINDOW, _FIRST_SPARSE_WINDOW, _LARGEST_WINDOW = 60, 24, 1920  # labels
 _RUN_UP_ROWS = 200
+_FAULTY_LABELS = 24  # between two looks at whether a fault has come to stay
 
 
 class RetuneSchedule(msgspec.Struct):
@@ -60,6 +64,7 @@ class Retuner(msgspec.Struct):
     job: TrainingJob | None = None
     trial: ShadowTrial | None = None
     former_champion: ShadowTrial | None = None
+    faulty_labels: int = 0
 
     @classmethod
     def of(
@@ -84,6 +89,8 @@ class Retuner(msgspec.Struct):
             return champion.rows >= self.job.due
         if self.schedule and self.schedule.labels >= self.schedule.due:
             return True
+        if self.faulty_labels >= _FAULTY_LABELS:
+            return True
         output = self.drifting_output
         return output is not None and self.detectors[output].labels >= self._window(champion)
 
@@ -92,6 +99,8 @@ class Retuner(msgspec.Struct):
         if self.trial or self.former_champion:
             return 1
         labels = self._window(champion) - max(each.labels for each in self.detectors)
+        if champion.checks is not None:
+            labels = min(labels, _FAULTY_LABELS - self.faulty_labels)
         if self.schedule:
             labels = min(labels, self.schedule.due - self.schedule.labels)
         return max(labels - sum(len(each.check.held) for each in champion.output_models), 1)
@@ -113,7 +122,7 @@ class Retuner(msgspec.Struct):
         for scored in accepted:
             self._count(scored)
         if len(block.inputs):
-            self.archive.append(block.inputs, block.statuses)
+            self.archive.append(block.believed, _statuses_to_tune_on(block))
         for trial in filter(None, (self.trial, self.former_champion)):
             own = block.copy(with_labels=not frozen)
             own.bounds = block.bounds  # it is judged by what it would publish
@@ -128,6 +137,7 @@ class Retuner(msgspec.Struct):
         self.archive.new_labels.append((scored.row, scored.output, scored.label, scored.known_at))
         if self.schedule and math.isnan(scored.replaces):
             self.schedule.labels += 1
+        self.faulty_labels += bool(scored.flags & Flag.FAULTY_TAG)
         detector = self.detectors[scored.output]
         if scored.typical:
             error = abs(scored.label - scored.value)
@@ -184,7 +194,7 @@ class Retuner(msgspec.Struct):
     def _start_job(self, champion: Learner, n_inputs: int) -> None:
         archive, first_label = self.archive, self._after_alarm(champion)
         scheduled = first_label is None
-        if first_label is None and (first_label := self._on_schedule()) is None:
+        if first_label is None and (first_label := self._on_schedule(champion)) is None:
             return
         archive.close_block()
         patience = min(each.feedback.patience for each in champion.output_models)
@@ -210,19 +220,28 @@ class Retuner(msgspec.Struct):
         self._end_alarm()
         return None
 
-    def _on_schedule(self) -> int | None:
+    def _on_schedule(self, champion: Learner) -> int | None:
         """The row to tune from, if it is time and there is something to gain.
 
         Once the archive is full, a new tuning would know less than a champion that has learned
-        every label. That only pays if the champion has been getting worse.
+        every label. That only pays if the champion has been getting worse, or has lost a tag.
+        A tuning in the midst of a passing fault would drop the tag, and so it waits.
         """
-        schedule = self.schedule
+        schedule, checks, self.faulty_labels = self.schedule, champion.checks, 0
+        if schedule and checks and checks.faulty_rows:
+            if checks.faulty_rows < checks.lasting_rows:
+                schedule.due = max(schedule.due, schedule.labels + 1)
+                return None
+            schedule.postpone(self.archive.end)
+            checks.faulty_rows = 0
+            return schedule.first_row
         if schedule is None or schedule.labels < schedule.due:
             return None
         schedule.postpone(self.archive.end)
         held = len(self.archive.labels_between(schedule.first_row, self.archive.end))
         worse = any(each.recent > _RECOVERED * each.usual for each in self.detectors)
-        needed = 0.5 if worse else (1 + _GROWTH) / 2
+        unchecked = checks is None and self.choices.instrument_checks
+        needed = 0.5 if worse or unchecked else (1 + _GROWTH) / 2
         return schedule.first_row if held >= needed * schedule.trained_on else None
 
     def _finish_job(self, job: TrainingJob, champion: Learner) -> Trained | None:
@@ -234,6 +253,7 @@ class Retuner(msgspec.Struct):
             new.check.unit = max(new.check.unit, old.check.unit)
             new.check.training_peak = max(new.check.training_peak, old.check.training_peak)
         job.catch_up(learner, self.archive)
+        learner.inherit_checks(champion)
         if not job.scheduled:
             self.trial = ShadowTrial(learner, job.stop, job.first_label)
             return None
@@ -244,6 +264,14 @@ class Retuner(msgspec.Struct):
         for new, old in zip(learner.output_models, champion.output_models):
             new.inherit(old)
         return trained
+
+
+def _statuses_to_tune_on(block: Block) -> Indices:
+    """A tuning cannot weigh its labels, so it leaves out those that a fault would mislead."""
+    flags = block.predictions[:, :, FLAGS]
+    if flags.max() < Flag.INEXACT:  # the highest bit
+        return block.statuses
+    return np.maximum(block.statuses, RowStatus.INCOMPLETE * (flags >= Flag.INEXACT).any(axis=1))
 
 
 def _detectors(champion: Learner, row: int) -> list[DriftDetector]:

@@ -47,7 +47,7 @@ def _quantiles(values: Matrix, *shares: float) -> Matrix:
     """Of each column's finite values."""
     columns, counts = _finite_columns(values)
     columns.sort()
-    return columns[np.arange(len(columns)), np.outer(shares, counts).astype(int)]
+    return np.asarray(columns[np.arange(len(columns)), np.outer(shares, counts).astype(int)])
 
 
 @compiled

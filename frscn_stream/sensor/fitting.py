@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
+from frscn_stream.arrays import Indices
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files.export import Export
 from frscn_stream.historian.rows.aligner import Aligner, Item
@@ -57,12 +58,14 @@ class ExportStream:
     def training(self, n_rows: int | None, until: int | None = None) -> "Training":
         """Take the first rows, or those before a time, with the labels known before the next."""
         recording, rows, last_time = Recording(self.plan, np.float64), 0, 0
+        times: list[int] = []
         for table in self:
             count = len(table.times) if until is None else bisect_left(table.times, until)
             count = count if n_rows is None else min(count, n_rows - rows)
             taken, left = table.split(count)
             recording.add(taken.inputs, taken.statuses, taken.label_table)
             rows, last_time = rows + count, taken.times[-1] if count else last_time
+            times += taken.times
             if left.times:
                 self._ahead.append(left)
                 break
@@ -71,12 +74,13 @@ class ExportStream:
         plan = replace(self.plan, trained_until=last_time if self.plan.step else None)
         unused = [label for table in self._ahead for label in table.labels]
         labels = self.aligner.labels.for_file(plan, rows, last_time, unused)
-        return Training(recording.examples(), plan, labels)
+        return Training(recording.examples(), np.array(times, np.int64), plan, labels)
 
 
 @dataclass(frozen=True)
 class Training:
     examples: Examples
+    times: Indices
     plan: Plan
     labels: LabelQueue  # those that are not yet due when the examples end
 

@@ -11,11 +11,19 @@ from frscn_stream.historian.quality import BAD, GOOD, UNCERTAIN
 from frscn_stream.historian.readings import Readings
 from frscn_stream.historian.rows.aligner import Aligner, Row
 from frscn_stream.historian.rows.label_queue import Label
+from frscn_stream.instruments.faults import Fault
 from frscn_stream.learning.block import Block
 from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.prediction import FLAGS, HALF_WIDTH, Flag, Prediction
 from frscn_stream.model.model import Model, Part
-from frscn_stream.model.quality import ABOUT_INPUTS, Flags, input_reasons, output_reasons
+from frscn_stream.model.quality import (
+    ABOUT_INPUTS,
+    MAKE_BAD,
+    NOT_RUNNING,
+    Flags,
+    input_reasons,
+    output_reasons,
+)
 from frscn_stream.sensor.row_table import RowTable
 from frscn_stream.sensor.scores import Score
 
@@ -151,22 +159,44 @@ class Sensor(msgspec.Struct, dict=True):
         doubts: dict[int, Doubt] = {}
         worded: dict[tuple[Flags, bool], list[str]] = {}
         for at in places:
-            quality, reasons, running, own = int(GOOD), [], True, tuple(all_flags[at])
-            if row := faulty.get(first + at):
+            own, row = tuple(all_flags[at]), faulty.get(first + at)
+            running = not own[0] & Flag.STOPPED and (row is None or row.running)
+            quality, reasons = int(GOOD), []
+            if row is not None:
                 row = row.disregarding(unused)
-                quality, reasons, running = row.quality, row.reasons, row.running
-                if not running:
-                    why = "excluded" if self.aligner.plan.excludes(row.time) else "not running"
-                    quality, reasons = BAD, [*reasons, why]
+                quality, reasons = self._quality_with_stand_ins(row, learner), row.reasons
+            if not running:
+                excluded = row is not None and self.aligner.plan.excludes(row.time)
+                quality, reasons = BAD, [*reasons, "excluded" if excluded else NOT_RUNNING]
             if (own, running) not in worded:
                 worded[own, running] = output_reasons(model.outputs, own, model.frozen, running)
+            if own[0] & Flag.FAULTY_TAG:
+                reasons = reasons + self._fault_reasons(block, at, reasons)
             reasons = reasons + worded[own, running]
             if own[0] & ABOUT_INPUTS:
-                values = block.inputs[at, learner.used]
+                values = block.believed[at, learner.used]
                 reasons += input_reasons(learner, model.inputs_of(learner), values)
             if reasons:
-                doubts[at] = max(quality, BAD if own[0] & Flag.SPIKE else UNCERTAIN), reasons
+                doubts[at] = max(quality, BAD if own[0] & MAKE_BAD else UNCERTAIN), reasons
         return doubts
+
+    def _quality_with_stand_ins(self, row: Row, learner: Learner) -> int:
+        """The checks say if enough is left without a tag, unless the run condition needs it."""
+        run_when = self.aligner.plan.run_when
+        if learner.checks is None or row.quality != BAD:
+            return row.quality
+        needed = run_when and row.disregarding({*self.aligner.plan.inputs} - {run_when.tag})
+        return BAD if needed and needed.quality == BAD else UNCERTAIN
+
+    def _fault_reasons(self, block: Block, at: int, given: list[str]) -> list[str]:
+        """The aligner knows better why a tag is missing, and a spike is worded as such."""
+        faults, tags = block.faults[at], self.model.inputs
+        return [
+            Fault(faults[k]).reason(tags[k])
+            for k in faults.nonzero()[0].tolist()
+            if faults[k] != Fault.MISSING
+            or not (math.isfinite(block.inputs[at, k]) or _names(given, tags[k]))
+        ]
 
     def _count_rows(self, predicted: PredictedBlock, learner: Learner) -> None:
         count = len(predicted.times)
@@ -199,3 +229,7 @@ class Sensor(msgspec.Struct, dict=True):
     def _announce(self, kind: str, time: int, text: str) -> None:
         inputs = ", ".join(self.model.used_inputs)
         self.notices.append(Notice(kind, time, f"{text} (inputs: {inputs})"))
+
+
+def _names(reasons: list[str], tag: str) -> bool:
+    return any(reason.partition(" tag: ")[2] == tag for reason in reasons)

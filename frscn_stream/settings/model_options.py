@@ -31,6 +31,7 @@ def tuning_options(
         "max_nodes": settings.nodes,
         "select": settings.inputs is None if settings.select is None else settings.select,
         "window": window,
+        "find_stops": settings.run_when is None,
     }
     if settings.cycle is not None:
         choices["cycle"] = in_rows(settings.cycle, step, "--cycle")

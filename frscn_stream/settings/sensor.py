@@ -231,6 +231,13 @@ class ModelSettings:
         "Hold back a label that looks wrong until later ones confirm it. On by default.",
         default=True,
     )
+    instrument_checks: bool = _model(
+        SWITCH,
+        None,
+        "Check each used tag against the others, stand in for one that fails, and find the "
+        "plant's stops. On by default.",
+        default=True,
+    )
     regrow: bool = _model(
         SWITCH,
         None,

@@ -18,7 +18,9 @@ _OUT_OF_RANGE, _SPIKE = 32, 64
 
 def model_file(file: Record) -> None:
     if tuned := file["tuned"]:
-        _model(tuned["model"])
+        plan = tuned["sensor"] and tuned["sensor"]["plan"]
+        _model(tuned["model"], plan)
+        _choices(tuned["choices"], plan)
         tuned["waiting"], rows = [], tuned["model"]["learner"]["rows"]
         if sensor := tuned["sensor"]:
             _plan(sensor["plan"], tuned["choices"])
@@ -27,13 +29,14 @@ def model_file(file: Record) -> None:
                 "latest": 0, "early": [], "waiting": [], "received": 0, "unmatched": 0,
             }  # fmt: skip
     if file["regressor"] and file["regressor"]["model"]:
-        _model(file["regressor"]["model"])
+        _model(file["regressor"]["model"], None)
 
 
 def snapshot(stored: Record) -> None:
     sensor = stored["sensor"]
     model, aligner = sensor["model"], sensor["aligner"]
-    _model(model)
+    _model(model, aligner["plan"])
+    _choices(stored["choices"], aligner["plan"])
     _plan(aligner["plan"], stored["choices"])
     rows = model["learner"]["rows"]
     for item in sensor["queue"]:
@@ -61,12 +64,23 @@ def _plan(plan: Record, choices: Record) -> None:
     plan["collection"] = max(beyond, 0)
 
 
-def _model(model: Record) -> None:
+def _choices(choices: Record, plan: Record | None) -> None:
+    choices |= {"instrument_checks": True, "find_stops": not (plan and plan["run_when"])}
+
+
+def _model(model: Record, plan: Record | None) -> None:
+    if model["chosen"]:
+        model["chosen"] |= {"stops": [], "faults": []}
     _learner(model["learner"], model.pop("offset"))
     if limit := model["limit"]:
         _learner(limit["fitted"], model["learner"]["rows"] - limit["fitted"]["rows"])
     model["retuner"] = retuner = model.pop("regrowth")
-    for trial in filter(None, (retuner["trial"], retuner["former_champion"]) if retuner else ()):
+    if not retuner:
+        return
+    retuner["faulty_labels"] = 0
+    for holder in filter(None, (retuner, retuner["job"])):
+        _choices(holder["choices"], plan)
+    for trial in filter(None, (retuner["trial"], retuner["former_champion"])):
         _learner(trial["rival"], trial["offset"])
         trial["first_row"] += trial.pop("offset")
 
@@ -75,7 +89,9 @@ def _learner(learner: Record, shift: int) -> None:
     if learner["history"]:
         _history(learner["history"], learner, shift)
     _shift(learner, shift, "rows", "settles_at")
+    learner["checks"] = None
     for output_model in learner["output_models"]:
+        output_model["instrument_error"] = {"multiple": 0.0, "variance": 1.0, "row": 0}
         _shift(output_model, shift, "last_row")
         output_model["lower_limit"], output_model["upper_limit"] = output_model.pop("limits")
         for held in output_model["check"]["held"]:

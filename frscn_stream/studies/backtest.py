@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frscn_stream.arrays import Matrix, Vector
+from frscn_stream.arrays import Indices, Matrix, Vector
 from frscn_stream.errors import InputError
+from frscn_stream.instruments.stops import spells
 from frscn_stream.learning.block import Block
 from frscn_stream.learning.prediction import VALUE
 from frscn_stream.sensor.fitted_sensor import FittedSensor
@@ -15,6 +16,7 @@ from frscn_stream.sensor.row_table import Recording, RowTable
 from frscn_stream.sensor.scores import coverage, nrmse, rmse
 from frscn_stream.studies.rivals import Rivals
 from frscn_stream.studies.runs import Run, labels_left, run, window_means
+from frscn_stream.studies.spells import Spell, run_spells, training_spells
 from frscn_stream.studies.verdict import FROZEN, OURS, Verdict
 
 
@@ -25,6 +27,10 @@ class Backtest:
     run: Run
     predictions: list[dict[str, Vector]]  # of each output's scored rows, by method
     inputs: Matrix  # those that the fitted network uses, after training
+    training_times: Indices
+
+    def spells(self) -> list[Spell]:
+        return training_spells(self.fitted, self.training_times) + run_spells(self.run)
 
     def fire_strengths(self) -> Matrix:
         """(rows, rules), of the rules as trained."""
@@ -48,6 +54,7 @@ class Backtest:
             {name: rmse(each, labels) for name, each in predictions.items()},
             coverage((lower + upper) / 2, (upper - lower) / 2 * (1 + 1e-12), labels),
             {name: each - labels for name, each in predictions.items()},
+            labels,
         )
 
 
@@ -75,6 +82,11 @@ def backtest(stream: ExportStream, training: Training, fitted: FittedSensor) -> 
     recording.add(before.inputs[:0], before.statuses[:0], labels_left(sensor))
     examples, unlearned = recording.examples(), np.vstack(frozen_parts)
     examples.labels[train_rows:][result.held] = np.nan
+    # The rivals are spared the stops that the sensor found.
+    stops = [(train_rows + start, train_rows + stop) for start, stop in spells(~result.running)]
+    examples = examples.stopped(
+        [*(fitted.model.chosen.stops if fitted.model.chosen else ()), *stops]
+    )
     predictions = []
     for output in range(len(result.outputs)):
         scored = np.flatnonzero(result.scored(output))
@@ -85,4 +97,4 @@ def backtest(stream: ExportStream, training: Training, fitted: FittedSensor) -> 
         }
         predictions.append(own | rivals.predictions(scored + train_rows))
     inputs = examples.inputs[train_rows:, fitted.model.learner.used]
-    return Backtest(fitted, train_rows, result, predictions, inputs)
+    return Backtest(fitted, train_rows, result, predictions, inputs, training.times)

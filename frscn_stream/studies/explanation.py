@@ -19,6 +19,7 @@ _LEVELS = (
 )
 _MOST_CONDITIONS = 4
 _SETTLING_ROWS = 150
+_TELLING = 0.9  # an estimate that leaves more of a tag's swing is no stand-in
 _STEP = 0.1  # scaled units
 
 
@@ -44,6 +45,25 @@ class Influence(NamedTuple):
     direction: str
     swing: float  # the most that one standard deviation of the input moves the target
     response: str
+
+
+class StandIn(NamedTuple):
+    """What takes the place of a tag that has failed."""
+
+    tag: str
+    partners: list[str]  # none if it has no stand-in, and the prediction falls back on the labels
+    unknown: float  # the share of the tag's usual swing that they cannot tell
+
+
+def stand_ins(fitted: FittedSensor) -> list[StandIn]:
+    checks, tags, found = fitted.model.learner.checks, fitted.model.inputs, []
+    for tag in checks.tags if checks else ():
+        assert checks is not None
+        best, alone = tag.estimates.spreads[[0, -1]]
+        partners = checks.signals.columns[tag.estimates.partners] if best < _TELLING * alone else ()
+        unknown = float(best / alone) if len(partners) else 1.0
+        found.append(StandIn(tags[checks.column(tag)], [tags[k] for k in partners], unknown))
+    return found
 
 
 def ranking(fitted: FittedSensor) -> dict[str, list[Influence]]:

@@ -17,10 +17,11 @@ from frscn_stream.network.scaling import plausible
 from frscn_stream.studies.backtest import Backtest
 from frscn_stream.studies.charts import Charts
 from frscn_stream.studies.controls import controls
-from frscn_stream.studies.explanation import explain, figure, ranking
+from frscn_stream.studies.explanation import explain, figure, ranking, stand_ins
 from frscn_stream.studies.verdict import OURS
 
 _CLOSE_UP_ROWS = 400
+_MOST_SPELLS = 25
 
 
 class TagQuality(NamedTuple):
@@ -59,6 +60,8 @@ def render(result: Backtest, export: Export, fit_command: str | None, warnings: 
     environment.filters["figure"] = lambda value: "–" if math.isnan(value) else figure(value)
     environment.filters["percent"] = lambda share: f"{share:.0%}" if not 0 < share < 0.01 else "<1%"
     run, plan, chosen = result.run, result.fitted.plan, result.fitted.model.chosen
+    spells, environment.filters["time"] = result.spells(), export.format_time
+    longest = sorted(spells, key=lambda each: -each.rows)[:_MOST_SPELLS]
     moments = [format_time(int(time))[:16].replace("T", " ") for time in run.times[[0, -1]]]
     close_up = max(_CLOSE_UP_ROWS, 12 * len(run.times) // max(int(run.scored(0).sum()), 1))
     return environment.get_template("report.html").render(
@@ -77,6 +80,9 @@ def render(result: Backtest, export: Export, fit_command: str | None, warnings: 
         rules=explain(result.fitted),
         shares=np.bincount(run.quality, minlength=3) / len(run.quality),
         reasons=run.reason_counts().most_common(6),
+        spells=sorted(longest, key=lambda each: each.first),
+        n_spells=len(spells),
+        stand_ins=stand_ins(result.fitted),
         tags=_tag_qualities(result, export),
         understood=[*export.summary(), describe(plan)],
         chosen=chosen.describe(plan.inputs, plan.targets) if chosen else [],

@@ -12,6 +12,7 @@ from frscn_stream.historian.times import SECOND
 from frscn_stream.studies.csv_output import iso_times
 
 TARGET = "butane"
+TRAY, NEXT_TRAY = "tray_6_temperature", "tray_7_temperature"
 STEP = 60 * SECOND
 DAY = 1_440  # rows
 LAB_EVERY, LAB_DELAY = 480, 180  # rows
@@ -28,7 +29,7 @@ class Cause(NamedTuple):
 
 
 CAUSES = {
-    "tray_6_temperature": Cause("°C", 92, 3, -1.0, 20, 30),
+    TRAY: Cause("°C", 92, 3, -1.0, 20, 30),
     "reflux_flow": Cause("t/h", 42, 6, 0.8, 60, 80),
     "feed_flow": Cause("t/h", 80, 15, 0.6, 150, 120),
     "top_pressure": Cause("bar", 9.5, 0.2, 0.5, 100, 15),
@@ -42,13 +43,20 @@ class Simulation(NamedTuple):
     truth: Vector
 
 
-def simulate(rows: int, fouls_from: int | None = None, tags: int = 30, seed: int = 0) -> Simulation:
+def simulate(
+    rows: int,
+    fouls_from: int | None = None,
+    tags: int = 30,
+    seed: int = 0,
+    frozen: slice | None = None,
+) -> Simulation:
     """Noisy tags each minute, of which the four `CAUSES` act, and a lab result every 8 hours.
 
     From `fouls_from` the trays foul for ten days, and one lab result has a slipped decimal point.
+    With `frozen`, the tray's transmitter sticks for those rows, and the next tray has one too.
     """
     rng, times = np.random.default_rng(seed), START + STEP * np.arange(rows)
-    export, acting = Export("simulated column", units={TARGET: "mol%"}), {}
+    export, acting, signals = Export("simulated column", units={TARGET: "mol%"}), {}, {}
 
     def measured(tag: str, unit: str, mean: float, swing: float) -> Vector:
         memory = np.exp(-1 / np.exp(rng.uniform(np.log(100), np.log(1_500))))
@@ -61,6 +69,7 @@ def simulate(rows: int, fouls_from: int | None = None, tags: int = 30, seed: int
 
     for tag, cause in CAUSES.items():
         signal, memory = measured(tag, *cause[:3]), np.exp(-1 / cause.lag)
+        signals[tag] = signal
         delayed = signal[np.maximum(np.arange(rows) - cause.dead_time, 0)] - signal[0]
         acting[tag] = cause.gain * (lfilter([1 - memory], [1, -memory], delayed) + signal[0])
     for n in range(tags - len(CAUSES)):
@@ -68,10 +77,16 @@ def simulate(rows: int, fouls_from: int | None = None, tags: int = 30, seed: int
         measured(f"{prefix}{201 + n}", unit, mean, swing)
 
     fouling = np.clip((np.arange(rows) - (fouls_from or rows)) / (10 * DAY), 0, 1)
-    drive = sum(acting.values()) - 0.3 * fouling * acting["tray_6_temperature"] + 1.2 * fouling
+    drive = sum(acting.values()) - 0.3 * fouling * acting[TRAY] + 1.2 * fouling
     truth = 0.6 + 3.0 / (1 + np.exp(0.4 - 0.6 * drive))
     labels = (truth + 0.04 * rng.normal(size=rows)).round(2)[::LAB_EVERY]
     labels[((fouls_from or rows) + 5 * DAY) // LAB_EVERY :][:1] *= 10
+    if frozen is not None:
+        del export.series[next(reversed(export.series))]
+        next_tray = 96 + 2.5 * (signals[TRAY] + 0.3 * rng.normal(size=rows))
+        export.add(NEXT_TRAY, Series.of(times, next_tray.round(2), None))
+        export.units[NEXT_TRAY] = "°C"
+        export.series[TRAY].values[frozen] = export.series[TRAY].values[frozen.start]
     export.add(TARGET, Series.of(times[::LAB_EVERY], labels, None))
     return Simulation(export, times, truth)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frscn_stream.arrays import Vector
+from frscn_stream.sensor.scores import nrmse
 from frscn_stream.studies.rivals import LAB_ALONE
 
 OURS = "F-RSCN, adapting"
@@ -16,6 +17,13 @@ _LEAST_LABELS = 10
 _USELESS = 0.95  # NRMSE
 _RESAMPLES = 1_000
 _MOST_BLOCKS = 500
+_DECISIVE = 0.4  # of a sum of squares
+_OUTCOMES = {
+    "useless": "these tags do not predict the target",
+    "wins": "the sensor wins",
+    "loses": "the sensor does not win",
+    "unclear": "there is no clear difference",
+}
 
 
 class Gain(NamedTuple):
@@ -61,6 +69,7 @@ class Verdict(NamedTuple):
     rmse: dict[str, float]
     coverage: float
     errors: dict[str, Vector]
+    results: Vector | None = None  # the labels themselves
 
     @property
     def wins(self) -> bool:
@@ -78,7 +87,26 @@ class Verdict(NamedTuple):
             "unclear": f"There is no clear difference on {self.target}.",
         }[outcome]
         details = f" Its error is {', and '.join(map(str, gains))}." if gains else ""
-        return opening + details.replace("Its", "The sensor's", outcome in ("useless", "unclear"))
+        details = details.replace("Its", "The sensor's", outcome in ("useless", "unclear"))
+        return opening + details + self._caveat(outcome)
+
+    def _caveat(self, outcome: str) -> str:
+        """If one outlying result, such as a start-up's, makes up most of some method's error."""
+        if self.results is None or outcome == "unscored":
+            return ""
+        squares = np.square([*self.errors.values(), self.results - self.results.mean()])
+        shares = (squares / (squares.sum(axis=1, keepdims=True) + 1e-300)).max(axis=0)
+        others = np.arange(len(shares)) != shares.argmax()
+        errors = {name: each[others] for name, each in self.errors.items()}
+        results = self.results[others]
+        scores = {name: nrmse(results + each, results) for name, each in errors.items()}
+        without = self._replace(nrmse=scores, errors=errors)._judged()[0]
+        if shares.max() < _DECISIVE or without in (outcome, "unscored"):
+            return ""
+        return (
+            f" One result, {self.results[~others][0]:g}, decides this: without it, "
+            f"{_OUTCOMES[without]}. If the plant was not running normally then, exclude that time."
+        )
 
     def _judged(self) -> tuple[str, list[Gain]]:
         """The outcome, and the gains over the best rival and over the best of the other kind."""

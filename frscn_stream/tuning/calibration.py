@@ -137,9 +137,11 @@ def _run(readout: Mixture, cases: LabelledFeatures) -> tuple[Vector, Matrix, Vec
     last_labels = np.empty(len(rows))
     for n, known in cases.in_time_order():
         if known:
-            readout.learn(cases.features[n], cast[n], labels[n], rows[n], overdue[n])
+            readout.learn(cases.features[n], cast[n], labels[n], rows[n], overdue[n], 0.0, 1.0)
         else:
-            predictions[n] = readout.predict(cases.features[n], cast[n], rows[n], overdue[n])[0]
+            predictions[n] = readout.predict(
+                cases.features[n], cast[n], rows[n], overdue[n], 0.0, 0.0
+            )[0]
             last_labels[n] = readout.last
     return predictions, cast, last_labels
 

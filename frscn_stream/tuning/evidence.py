@@ -16,6 +16,7 @@ from frscn_stream.arrays import Indices, Matrix, Vector
 
 JITTER = 1e-7
 _FURTHEST = 20.0  # from a factor's centre, in logarithms
+_SLIGHT, _SLIGHT_MARGIN = 0.02, 3.0  # a share of the variance, and the factor on its margin
 
 
 class Factor(NamedTuple):
@@ -104,13 +105,16 @@ def needed(
     """The groups of features that each add `margin` to the log evidence.
 
     They are dropped one by one from the weakest, so that of two tags that say the same, one stays.
+    One with a slight effect must add more: it is the likeliest to be chance, and the least loss.
     """
     values, kept = values.copy(), []
+    slight = _SLIGHT * sum(values[each].sum() for each in groups.values())
     best = value(values)
     for name in sorted(groups, key=lambda name: values[groups[name]].sum()):
         without = values.copy()
         without[groups[name]] = 0
-        if (cost := value(without)) < best + margin:
+        required = margin * (_SLIGHT_MARGIN if values[groups[name]].sum() < slight else 1)
+        if (cost := value(without)) < best + required:
             values, best = without, cost
         else:
             kept.append(name)

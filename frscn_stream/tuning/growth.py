@@ -37,6 +37,13 @@ class Grown(NamedTuple):
     terms: list[Term]  # with their inputs as numbered among all
     weights: Vector  # the relevance of each input that it uses; their squares sum to 1
 
+    def delay_of(self, at: int) -> float:
+        """The mean delay, in rows, with which one of the inputs that it uses acts."""
+        shares = zip(self.terms, self.network.layers.blend)
+        return float(
+            sum(term.delay * share for term, share in shares if term.input == self.columns[at])
+        )
+
     def signs(self, known: dict[int, int], n_features: int) -> tuple[Vector, Indices]:
         """The sign that each weight must have, and the weights that must stay at 0 for that."""
         signs, network = np.zeros(n_features), self.network

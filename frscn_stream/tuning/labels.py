@@ -5,10 +5,11 @@ import numpy as np
 from frscn_stream.arrays import Indices, Mask, Matrix, Vector
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.errors import InputError
+from frscn_stream.instruments.stops import SampledRange
 from frscn_stream.learning.block import RowStatus
 from frscn_stream.learning.examples import Examples
 from frscn_stream.learning.feedback import Feedback
-from frscn_stream.learning.lab_checks import doubtful
+from frscn_stream.learning.lab_checks import doubtful, wild
 from frscn_stream.network.scaling import Scaling, plausible
 
 
@@ -28,6 +29,9 @@ class Labels:
         self._restarts = np.flatnonzero(examples.statuses >= RowStatus.AFTER_BREAK)
 
         wrong, repaired = doubtful(running[self.rows])
+        for at, likelier in zip(*wild(repaired)):
+            if not _inputs_explain(examples.inputs, self.rows, at):
+                wrong[at], repaired[at] = True, likelier
         wrong &= check
         self.values = np.where(wrong, repaired, running[self.rows])
         self.n_doubtful = int(np.isfinite(running).sum() - len(self.rows) + wrong.sum())
@@ -79,6 +83,12 @@ def _feed_back(
             feedback.add(rows[label], labels[label])
             label += 1
         feedback.write_features(row, features[at])
+
+
+def _inputs_explain(inputs: Matrix, rows: Indices, at: int) -> bool:
+    """Whether a tag went far from where it usually is, since the label before the one `at`."""
+    lately = inputs[rows[at - 1] + 1 if at else 0 : rows[at] + 1]
+    return bool(SampledRange.of(inputs[rows]).is_far(lately).any())
 
 
 def _least_positive(values: Vector) -> float:

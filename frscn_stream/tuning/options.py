@@ -39,6 +39,8 @@ class TuningOptions(msgspec.Struct, frozen=True):
     max_adaptation: list[float] | None = None  # for each output
     window: int = 1  # a label is the mean over so many rows, up to its own
     learn: bool = True
+    instrument_checks: bool = True
+    find_stops: bool = True  # with the instrument checks, unless a run condition says when
 
     def __post_init__(self) -> None:
         self.options(

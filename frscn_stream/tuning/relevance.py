@@ -76,6 +76,17 @@ class Relevance:
         start = {name: value for name, value in self.fit.factors.items() if name != "bend"}
         return split(maximise(process.cost, [*products, *self._drift(False)], start, 25)[0])
 
+    def gain_from(self, k: int, column: Vector) -> float:
+        """What the log evidence gains if input `k` has these values in place of its own."""
+        fit, features = self.fit, self.fit.process.features.copy()
+        if not (own := [term._replace(input=0) for term in fit.terms if term.input == k]):
+            return 0.0
+        features[:, by_input(fit.terms)[k]] = self._inputs.with_column(k, column).features(
+            own, self.rows
+        )
+        process = DriftingGains(features, self.labels, self.rows, self.creep_memory)
+        return fit.process.value(fit.values) - process.value(fit.values)
+
     def _without_idle_inputs(self, fit: Fit) -> Fit:
         """Idle inputs fit some noise, which makes others look needed until they have gone."""
         margin = _MARGIN * math.log(len(self._inputs.varying) + 2)

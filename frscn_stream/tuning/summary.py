@@ -25,6 +25,8 @@ class TuningSummary(msgspec.Struct, frozen=True):
     validation_nrmse: list[float]
     labels: list[int]
     doubtful_labels: list[int]
+    stops: list[tuple[int, int]] = []  # the rows that were left out as a stopped plant's
+    faults: list[tuple[int, int, int, int]] = []  # each a `FaultySpell`
 
     def describe(self, inputs: list[Any], outputs: list[Any]) -> list[str]:
         delays = [f"{name} {rows}" for name, rows in zip(inputs, self.dead_times) if rows]

@@ -1,5 +1,6 @@
 """The taps and filters that each input may act through, and the factors of their variances."""
 
+import copy
 import math
 from collections.abc import Iterable
 
@@ -55,6 +56,12 @@ class Inputs:
         places = {term: at for at, term in enumerate(ordered, 1)}
         features = network.features_at(values, rows, window or self._choices.window)
         return SPREAD * features[:, [places[term] for term in terms]]
+
+    def with_column(self, k: int, column: Vector) -> "Inputs":
+        """Input k alone, as input 0, with other values and the same scale."""
+        alone = copy.copy(self)
+        alone.values, alone.ranges = column[:, None], self.ranges[:, [k]]
+        return alone
 
     def timescales(self, spacing: int) -> list[float]:
         """Time constants in rows, from a sliver of the time between labels to all of it or more."""

@@ -17,6 +17,7 @@ from frscn_stream.settings.row_options import fit_options
 from frscn_stream.studies.backtest import Backtest, backtest
 from frscn_stream.studies.controls import controls
 from frscn_stream.studies.runs import Run, run
+from frscn_stream.studies.spells import STOPPED, Spell, run_spells, training_spells
 from frscn_stream.tuning.options import TuningOptions
 from frscn_stream.workflow.reading import check_samples
 from frscn_stream.workflow.reporter import Reporter
@@ -81,6 +82,7 @@ def _train(export: Export, settings: Settings, reporter: Reporter) -> _Trained:
     chosen = fitted.model.chosen.describe(plan.inputs, plan.targets)
     reporter.show(*(f"  {line}" for line in (*chosen, *controls(fitted))))
     reporter.show(*ranked_inputs(fitted))
+    reporter.say(*_left_out(training_spells(fitted, training.times), export))
     if settings.inputs is None:
         reporter.say(*_possible_lab_results(export, fitted))
     return _Trained(stream, training, fitted)
@@ -91,6 +93,28 @@ def _check_lags(choices: TuningOptions) -> None:
     for flag, rows in lags.items():
         if (longest := max(rows or [0])) > LONGEST_LAG:
             raise InputError(f"{flag} may be up to {LONGEST_LAG} rows, and not {longest}")
+
+
+def _left_out(spells: list[Spell], export: Export) -> Iterator[Caution]:
+    for spell in spells[:_MOST_NOTICES]:
+        if spell.what == STOPPED:
+            yield Caution(
+                f"The plant seems to have been stopped {_when(spell, export)}, so those rows are "
+                "left out, and such rows will be marked as not running. If it was running, say "
+                "when it does with --run-when"
+            )
+        else:
+            yield Caution(
+                f"{spell.tag} was {spell.what} {_when(spell, export)}, so a stand-in was trained on"
+            )
+    if len(spells) > _MOST_NOTICES:
+        yield Caution(
+            f"... and {len(spells) - _MOST_NOTICES} more such spells in the training rows"
+        )
+
+
+def _when(spell: Spell, export: Export) -> str:
+    return f"from {export.format_time(spell.first)} to {export.format_time(spell.last)}"
 
 
 def _possible_lab_results(export: Export, fitted: FittedSensor) -> Iterator[Caution]:
@@ -124,6 +148,9 @@ def _events(result: Run, export: Export) -> Iterator[str]:
         yield f"At {export.format_time(notice.time)}: {notice.text}"
     if len(result.notices) > _MOST_NOTICES:
         yield f"... and {len(result.notices) - _MOST_NOTICES:,} more such events"
+    faults = [each for each in run_spells(result) if each.what not in (STOPPED, "missing")]
+    for spell in sorted(faults, key=lambda spell: -spell.rows)[:_MOST_NOTICES]:
+        yield f"{spell.tag} was {spell.what} {_when(spell, export)}"
     good, uncertain, bad = ((result.quality == quality).sum() for quality in range(3))
     reasons = "; ".join(
         f"{reason} ({rows:,})" for reason, rows in result.reason_counts().most_common(4)

@@ -7,7 +7,7 @@ from frscn_stream.historian.rows.planning import describe
 from frscn_stream.sensor.fitted_sensor import FittedSensor
 from frscn_stream.studies.backtest import Backtest
 from frscn_stream.studies.controls import controls
-from frscn_stream.studies.explanation import explain, figure, ranking
+from frscn_stream.studies.explanation import explain, figure, ranking, stand_ins
 
 
 def table(rows: list[list[str]], indent: str = "  ") -> list[str]:
@@ -24,6 +24,7 @@ def explanation(fitted: FittedSensor) -> Iterator[str]:
     yield f"{', '.join(fitted.plan.targets)}: {describe(fitted.plan)}"
     yield from controls(fitted)
     yield from ranked_inputs(fitted)
+    yield from _stand_ins(fitted)
     for rule in explain(fitted):
         yield f"\nRule {rule.number} governs {rule.share:.0%} of the time: {rule.condition}"
         for target, effects in rule.effects.items():
@@ -35,6 +36,20 @@ def explanation(fitted: FittedSensor) -> Iterator[str]:
                 rows.append([name, figure(gain), figure(swing), response])
             yield from table(rows)
     yield "\nGains come from history, not step tests: inputs that move together share credit."
+
+
+def _stand_ins(fitted: FittedSensor) -> Iterator[str]:
+    if fitted.model.learner.checks is None:
+        yield "\nIts instruments are not checked" + " until it is next tuned" * (
+            fitted.choices.instrument_checks and fitted.regrow
+        )
+        return
+    yield "\nIf an instrument fails:"
+    for tag, partners, unknown in stand_ins(fitted):
+        if partners:
+            yield f"  {tag} is estimated from {', '.join(partners)}, to {unknown:.0%} of its swing"
+        else:
+            yield f"  {tag} has no stand-in, so the prediction falls back toward the lab results"
 
 
 def ranked_inputs(fitted: FittedSensor) -> Iterator[str]:

@@ -12,6 +12,7 @@ file means never depends on the release that reads it.
 from typing import Any, NamedTuple
 
 from frscn_stream.storage.schema.daemon import *
+from frscn_stream.storage.schema.instruments import *
 from frscn_stream.storage.schema.learning import *
 from frscn_stream.storage.schema.model import *
 from frscn_stream.storage.schema.model_file import *

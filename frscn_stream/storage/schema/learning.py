@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from frscn_stream.arrays import Indices, Matrix, Vector
+from frscn_stream.storage.schema.instruments import InstrumentChecks
 from frscn_stream.storage.schema.network import Network, Tuple
 
 
@@ -110,6 +111,12 @@ class Feedback(Struct):
     wait: float
 
 
+class InstrumentError(Struct):
+    multiple: float
+    variance: float
+    row: int
+
+
 class OutputModel(Struct):
     mean: float
     unit: float
@@ -124,12 +131,13 @@ class OutputModel(Struct):
     lower_limit: float
     upper_limit: float
     log_from: float
+    instrument_error: InstrumentError
 
 
 class History(Struct):
     """A row of `records` is: the labels fed back for each output, the inputs, the readout's
-    votes, the row's status and whether it was settled. Then, for each output: the label, the
-    row at which it became known, and a `Prediction`."""
+    votes, what any instrument checks keep, the row's status and whether it was settled. Then, for
+    each output: the label, the row at which it became known, and a `Prediction`."""
 
     capacity: int
     origin: int
@@ -149,6 +157,7 @@ class Learner(Struct):
     history: History | None
     columns: list[int] | None
     window: int
+    checks: InstrumentChecks | None
 
 
 class Prediction(Tuple):

@@ -37,6 +37,8 @@ class TuningOptions(Struct):
     max_adaptation: list[float] | None
     window: int
     learn: bool
+    instrument_checks: bool
+    find_stops: bool
 
 
 class TuningSummary(Struct):
@@ -49,6 +51,8 @@ class TuningSummary(Struct):
     validation_nrmse: list[float]
     labels: list[int]
     doubtful_labels: list[int]
+    stops: list[tuple[int, int]]
+    faults: list[tuple[int, int, int, int]]
 
 
 class Segments(Tuple):
@@ -115,6 +119,7 @@ class Retuner(Struct):
     job: TrainingJob | None
     trial: ShadowTrial | None
     former_champion: ShadowTrial | None
+    faulty_labels: int
 
 
 class AdaptationLimit(Struct):

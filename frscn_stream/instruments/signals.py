@@ -1,0 +1,106 @@
+"""The readings that the checks work from: those of the used tags and of their partners."""
+
+import math
+
+import numpy as np
+
+from frscn_stream.arrays import Indices, Matrices, Matrix, Vector
+from frscn_stream.compilation.kernels import compiled, compiled_loop
+from frscn_stream.compilation.structs import Struct
+from frscn_stream.instruments.faults import Fault
+from frscn_stream.instruments.habits import Habits
+from frscn_stream.network.kernels import copy_into
+from frscn_stream.network.scaling import SPIKE, SPREAD
+
+_LIMIT = 8.0  # standard deviations, to which a partner is clipped
+_LARGE = 0.6  # of a tag's largest move
+_TOGETHER = 1  # rows
+
+
+class Signals(Struct):
+    """An entry for each tag that is watched. Values are in standard deviations from its mean."""
+
+    columns: Indices  # among the model's inputs
+    means: Vector
+    gains: Vector
+    rates: Vector  # of the first-order lags; the first is 1
+    lagged: Matrix  # (tags, rates)
+    values: Vector  # the last sound reading
+    moves: Vector  # to that from the one before, if it came with the latest row; otherwise 0
+    flat_rows: Vector
+    faults: Indices  # NONE, MISSING or FROZEN
+    calm_rows: Vector  # since a move that was nearly the largest that the tag makes
+
+    @classmethod
+    def of(cls, columns: Indices, means: Vector, gains: Vector, rates: Vector) -> "Signals":
+        count = len(columns)
+        return cls(
+            columns, means[columns], gains[columns], rates, np.zeros((count, len(rates))),
+            np.full(count, np.nan), np.zeros(count), np.zeros(count), np.zeros(count, np.int64),
+            np.full(count, np.inf),
+        )  # fmt: skip
+
+    @compiled
+    def take(self, row: Vector, habits: Habits, averaged: bool) -> None:
+        """An `averaged` row repeats a mean of several, so how it moves says nothing."""
+        for at, column in enumerate(self.columns):
+            value, last = (row[column] - self.means[at]) * self.gains[at], self.values[at]
+            self.moves[at] = 0.0
+            self.calm_rows[at] += 1
+            if not abs(value) <= SPIKE * SPREAD:
+                self.faults[at] = Fault.MISSING.value
+                continue
+            if value == last and not averaged:
+                self.flat_rows[at] += 1
+            else:
+                self.flat_rows[at] = 0
+                if not (averaged or self.faults[at] or math.isnan(last)):
+                    self.moves[at] = value - last
+            if abs(self.moves[at]) > _LARGE * habits.largest_move[column] * self.gains[at]:
+                self.calm_rows[at] = 0
+            frozen = self.flat_rows[at] > habits.longest_flat[column]
+            frozen = frozen and not habits.is_at_limit(column, row[column])
+            self.values[at], self.faults[at] = value, Fault.FROZEN.value * frozen
+            _lag(self.lagged[at], self.rates, value, math.isnan(last))
+
+    @compiled
+    def others_jumped(self, place: int) -> bool:
+        """Lately. Then the plant has moved, and no one instrument."""
+        count = 0
+        for at, rows in enumerate(self.calm_rows):
+            count += rows <= _TOGETHER and at != place
+        return count > 0
+
+    @compiled
+    def copy_state(self, other: "Signals") -> None:
+        copy_into(self.calm_rows, other.calm_rows)
+        copy_into(self.values, other.values)
+        copy_into(self.flat_rows, other.flat_rows)
+        for at in range(len(self.columns)):
+            copy_into(self.lagged[at], other.lagged[at])
+            self.faults[at] = other.faults[at]
+
+
+@compiled_loop
+def lagged_at(
+    inputs: Matrix, columns: Indices, means: Vector, gains: Vector, rates: Vector, stride: int
+) -> Matrices:
+    """What `Signals.lagged` holds at every `stride`-th of these rows."""
+    table = np.empty((-(-len(inputs) // stride), len(columns), len(rates)))
+    lagged, heard = np.zeros((len(columns), len(rates))), np.zeros(len(columns))
+    for n in range(len(inputs)):
+        for at, column in enumerate(columns):
+            value = (inputs[n, column] - means[column]) * gains[column]
+            if not math.isnan(value):
+                _lag(lagged[at], rates, value, not heard[at])
+                heard[at] = 1
+            if n % stride == 0:
+                copy_into(table[n // stride, at], lagged[at])
+    return table
+
+
+@compiled
+def _lag(lagged: Vector, rates: Vector, value: float, first: bool) -> None:
+    value = min(max(value, -_LIMIT), _LIMIT)
+    for j in range(len(rates)):
+        lagged[j] += (1.0 if first else rates[j]) * (value - lagged[j])
