@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -79,9 +79,11 @@ def publish(
     shift = 0 if export.timed else (int(time.time()) - len(times)) * SECOND
 
     def once() -> Iterator[Readings]:
-        return (
-            Readings(each.time + shift, each.values, each.uncertain) for each in export.readings()
-        )
+        for each in export.readings():
+            values: dict[str, Any] = each.values
+            for tag in export.names.keys() & values.keys():
+                values[tag] = export.names[tag].get(values[tag])
+            yield Readings(each.time + shift, values, each.uncertain)
 
     if loop:
         after = publishing.last_time(kafka, topic, asset)

@@ -79,4 +79,5 @@ def _read(
     from frscn_stream.workflow.reading import read
 
     settings = Settings.of(options, None if path is None else Path(path))
-    return read(sources(data), settings, reporter), settings
+    names = [name for name in (settings.grade, settings.batch) if name]
+    return read(sources(data, names), settings, reporter), settings

@@ -9,12 +9,14 @@ import polars as pl
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files.export import Export
 from frscn_stream.historian.files.reading import Source
+from frscn_stream.historian.readings import fold
 
 
-def sources(data: Any) -> list[Source]:
+def sources(data: Any, names: list[str]) -> list[Source]:
+    """`names` are columns that are needed even where pandas has them as its index."""
     if not (given := _listed(data)):
         raise InputError("there is no data; give a file or a data frame")
-    return [_source(each) for each in given]
+    return [_source(each, names) for each in given]
 
 
 def any_pandas(data: Any) -> bool:
@@ -43,7 +45,8 @@ def wide_frame(export: Export) -> pl.DataFrame:
         values[np.searchsorted(times, series.times)] = np.where(
             series.uncertain, np.nan, series.values
         )
-        columns.append(pl.Series(tag, values, nan_to_null=True))
+        column = pl.Series(tag, values, nan_to_null=True)
+        columns.append(export.named(tag, column) if tag in export.names else column)
     return pl.DataFrame(columns)
 
 
@@ -51,18 +54,18 @@ def _listed(data: Any) -> list[Any]:
     return list(data) if isinstance(data, list | tuple) else [data]
 
 
-def _source(data: Any) -> Source:
+def _source(data: Any, names: list[str]) -> Source:
     if isinstance(data, str | os.PathLike):
         return str(data)
     if hasattr(data, "iloc"):
-        data = _from_pandas(data.to_frame() if data.ndim == 1 else data)
+        data = _from_pandas(data.to_frame() if data.ndim == 1 else data, names)
     if not isinstance(data, pl.DataFrame):
         raise InputError(f"data must be a file or a data frame, not {type(data).__name__}")
     return data.fill_nan(None)
 
 
-def _from_pandas(frame: Any) -> pl.DataFrame:
-    if frame.index.dtype.kind not in "iu":
+def _from_pandas(frame: Any, names: list[str]) -> pl.DataFrame:
+    if frame.index.dtype.kind not in "iu" or fold(str(frame.index.name)) in map(fold, names):
         frame = frame.reset_index(names=[name or "time" for name in frame.index.names])
     if len(set(map(str, frame.columns))) < len(frame.columns):
         raise InputError("the data frame has two columns of the same name; rename one")
@@ -76,6 +79,10 @@ def _column(name: str, cells: Any) -> pl.Series:
         return pl.Series(
             name, cells.dt.tz_convert(None).to_numpy("datetime64[us]")
         ).dt.replace_time_zone("UTC")
+    if cells.dtype.kind == "m":
+        return pl.Series(name, cells.to_numpy("timedelta64[us]"))
+    if cells.dtype.kind in "iu" and not cells.hasnans:
+        return pl.Series(name, cells.to_numpy(f"{cells.dtype.kind}8"))
     if cells.dtype.kind in "iuf":
         return pl.Series(name, cells.to_numpy(np.float64, na_value=np.nan))
     texts = [None if absent else str(cell) for cell, absent in zip(cells, cells.isna())]

@@ -8,10 +8,15 @@ from frscn_stream.settings.compound_kinds import NUMBERS
 from frscn_stream.settings.kinds import FILE, TEXT, ZONE, one_of, setting, whole
 
 _reading = partial(setting, "Reading files (detected unless you give them)")
+_known = partial(setting, "What you know of the plant")
 
 
 @dataclass(frozen=True)
 class ReadingSettings:
+    grade: str | None = _known(
+        TEXT, "COLUMN", "The column or tag that names the grade or product being made."
+    )
+    batch: str | None = _known(TEXT, "COLUMN", "The column or tag that names the batch.")
     timezone: str = _reading(
         ZONE,
         "ZONE",
@@ -56,6 +61,12 @@ class ReadingSettings:
         one_of("s", "ms", "us", "ns", "excel"),
         "UNIT",
         "The unit of times that are numbers: s, ms, us, ns or excel.",
+    )
+    age_unit: str | None = _reading(
+        one_of("ms", "s", "min", "h", "d"),
+        "UNIT",
+        "With --batch, the unit of an age that stands in place of times: ms, s, min, h or d. "
+        "By default, as its heading says, or else hours.",
     )
     tag_column: str | None = _reading(
         TEXT, "NAMES", "The columns that name the series, as in Point,Analysis, or none."

@@ -23,6 +23,17 @@ def write_csv(frame: pl.DataFrame, stream: IO[bytes]) -> None:
         stream.write(frame.slice(start, 500_000).write_csv(include_header=start == 0).encode())
 
 
+def _values(export: Export) -> list[pl.Series]:
+    """As text if there are grades or batches among them, which are written by name."""
+    columns = [pl.Series("value", each.values, nan_to_null=True) for each in export.series.values()]
+    if not export.names:
+        return columns
+    return [
+        as_text(export.named(tag, column)) if tag in export.names else column.cast(pl.String)
+        for tag, column in zip(export.series, columns)
+    ]
+
+
 def write_readings(export: Export, stream: IO[bytes]) -> None:
     """Every reading as time, tag, value and quality, oldest first."""
     times, values, uncertain = map(np.concatenate, zip(*export.series.values()))
@@ -34,7 +45,7 @@ def write_readings(export: Export, stream: IO[bytes]) -> None:
     columns = [
         iso_times(times[order]),
         as_text(pl.Series("tag", list(export.series))).gather(tags[order]),
-        pl.Series("value", values[order], nan_to_null=True),
+        pl.concat(_values(export)).gather(order),
         pl.Series("quality", ["good", "uncertain", "bad"]).gather(quality[order]),
     ]
     write_csv(pl.DataFrame(columns), stream)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from frscn_stream.arrays import Indices, Vector
@@ -56,6 +57,9 @@ class Export:
     heartbeats: dict[str, Indices] = field(default_factory=dict)  # when values were only resent
     keep_alives: dict[str, Series] = field(default_factory=dict)  # when they were only implied
     tags_by_file: list[set[str]] = field(default_factory=list)  # if several were merged
+    names: dict[str, dict[float, str]] = field(default_factory=dict)  # of grades and batches
+    text_columns: list[str] = field(default_factory=list)  # that are left out
+    is_placed: bool = False  # whether its readings have taken their times from another file's
 
     def add(self, name: str, series: Series) -> None:
         """Of two readings at one time, the one added later stands."""
@@ -68,7 +72,7 @@ class Export:
         self.series[tag] = series
 
     def merge(self, other: "Export") -> None:
-        if not (self.timed and other.timed):
+        if not ((self.timed and other.timed) or self.is_placed or other.is_placed):
             name = other.name if self.timed else self.name
             raise InputError(f"{name} has no times, so it cannot be combined; see --time-column")
         spellings = {fold(tag): tag for tag in self.series}
@@ -78,6 +82,8 @@ class Export:
             tag = name if name in self.series else spellings.get(fold(name), name)
             self.add(tag, series)
             self.tags_by_file[-1].add(tag)
+            if name in other.names:
+                self.names[tag] = other.names[name] | self.names.get(tag, {})
         self.counters |= other.counters
         for tag, times in other.heartbeats.items():
             self.heartbeats[tag] = np.append(self.heartbeats.get(tag, times[:0]), times)
@@ -144,10 +150,20 @@ class Export:
 
     def typical_step(self, tags: list[str]) -> int | None:
         """The median, over `tags`, of the usual time between a tag's readings."""
-        gaps = [np.diff(self.series[tag].times[:100_000]) for tag in tags]
+        gaps = [self.gaps(self.series[tag].times[:100_000]) for tag in tags]
         # A tag that reports on change skips many scans, so its shorter gaps tell the scan period.
         steps = [np.quantile(each, 0.25, method="lower") for each in gaps if len(each)]
         return round_duration(float(np.quantile(steps, 0.5, method="lower"))) if steps else None
+
+    @staticmethod
+    def gaps(times: Indices) -> Indices:
+        """Between times, but not between the lines of one time that their names set apart."""
+        gaps = np.diff(times)
+        return gaps[gaps > 1] if (gaps > 1).any() else gaps
+
+    def named(self, tag: str, codes: pl.Series) -> pl.Series:
+        """The names of a grade or a batch for their codes."""
+        return codes.replace_strict(self.names[tag], default=None, return_dtype=pl.String)
 
     def format_time(self, time: int) -> str:
         return format_time(time) if self.timed else f"row {time // SECOND}"

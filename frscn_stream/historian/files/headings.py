@@ -75,6 +75,7 @@ ANY_VALUE = re.compile(
     r"(value|result|reading|entry|ergebnis|wert|resultado|résultat|risultato|valore|waarde|resultaat"
     r"|结果|数值|值|結果|値|測定値|결과|값|значение|результат)(value|number|numeric)?"
 )
+TEXT_VALUE = re.compile(r"(string|str|text|v)value|value(string|str|text)|svalue")
 QUALITY = re.compile(
     r"(opc|data)?(quality(code)?|status(code)?)|validity|dataintegrity|good|questionable|q|qualität"
 )
@@ -83,6 +84,20 @@ ANY_QUALITY = re.compile(
 )
 NUMBERED = re.compile(f"({_CODE}|de|of|d){{0,2}}({_COUNTED}){{1,2}}({_CODE}|index|count|counter)?")
 INDEX = re.compile(f"unnamed\\d*|indexlevel\\d|index|idx|counter|序号|{_CODE}")
+GRADE = _made_of(
+    "grade|recipe|sku|formulation|alloy|steel|cement|resin|sorte|güte|rezept|rezeptur|werkstoff"
+    "|nuance|recette|grado|receta|ricetta|марка|сорт|牌号|钢种|配方|品種|銘柄|鋼種|강종"
+    "|(product|paper|polymer|material)(grade|recipe)"
+)
+BATCH = _made_of(
+    "batch|lot|heat|coil|cast|melt|run|reel|chargen?|schmelze|lote|lotto|colada|coulée|партия"
+    "|партии|плавка|плавки|批号|批次|炉号|ロット|バッチ"
+)
+_AGE = "age|time|elapsed|hours?|days?|minutes?|seconds?|alter|zeit|temps|tiempo|tempo|eft|时间|時間"
+AGE = re.compile(
+    f"(batch|run|culture|process|fermentation|elapsed|relative|rel|sample|sampling){{0,2}}({_AGE}|t)"
+    "(in)?(ms|s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days)?"
+)
 ELAPSED = re.compile(r"time\w{0,4}|zeit\w{0,3}")
 
 # These are looked for in `words(heading)`.
@@ -94,6 +109,8 @@ REMARK = re.compile(
     r"|prüfer|bearbeiter|benutzer|bediener|laborant|bemerkung|kommentar|schicht|charge|opérat|remarque"
     r"|équipe\b|analista|operador|usuario|observa|comentario|turno|\blote\b|备注|班次|人|员|備考|担当"
 )
+PRODUCT = re.compile(r"produ[ckit]|material")
+QUANTITY = re.compile(r"heat|coil|cast|melt|run|reel|charge")  # as well as a word for a batch
 UNIT = re.compile(r"units?\b|uom|einheit|unité|unidad|unità|eenheid|单位|単位")
 
 

@@ -6,6 +6,7 @@ import re
 import polars as pl
 
 from frscn_stream.errors import InputError
+from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.tables import Table, typed_table
 from frscn_stream.historian.readings import fold
 
@@ -17,7 +18,7 @@ def is_influx(data: bytes) -> bool:
     return re.match(rb"(#(group|datatype|default),.*\n)*,result,table,", data[:10_000]) is not None
 
 
-def influx_table(data: bytes, only_asset: str | None) -> Table:
+def influx_table(data: bytes, options: ReadOptions) -> Table:
     """A tag is named by its field. Where fields collide, whatever tells them apart comes first."""
     parts = re.split(rb"(?m)^(?=,result,table,)", re.sub(rb"(?m)^(#.*|\s*)\n", b"", data))
     frames = [pl.read_csv(io.BytesIO(part), infer_schema=False) for part in parts if part.strip()]
@@ -29,9 +30,12 @@ def influx_table(data: bytes, only_asset: str | None) -> Table:
         for name in frame.columns
         if name not in _BOOKKEEPING and not name.startswith("column_")
     ]
+    only_asset, named = options.only_asset, [n for n in rest if fold(n) in options.name_columns]
     if "_field" not in frame.columns and "_value" not in frame.columns:  # pivoted
         keys = [name for name in _group_key(data, frame, rest) if name not in _ABOUT_THE_VALUE]
-        return _table(frame.select("_time", *rest), keys)
+        return _table(
+            frame.select("_time", *rest), [key for key in keys if key not in named], options
+        )
     keys = [name for name in rest if name not in _ABOUT_THE_VALUE]
     name = pl.col("_field") if "_field" in frame.columns else pl.lit("value")
     if "_measurement" in keys:
@@ -44,18 +48,19 @@ def influx_table(data: bytes, only_asset: str | None) -> Table:
             if fold(each) == fold(only_asset or "")
         ]:
             frame = frame.filter(pl.col(key).is_in(wanted) | pl.col(key).is_null())
+    keys = [key for key in keys if key not in named]
     varying = [
         key for key in keys if frame.select(pl.col(key).n_unique().over("_field").max()).item() > 1
     ]
     tag = pl.concat_str(*varying, "_field", separator=".", ignore_nulls=True)
     keys = [key for key in keys if key not in varying]
     origin = (pl.col(key).alias(f"_{key}") for key in keys)
-    tall = frame.select(*origin, time="_time", tag=tag, value="_value", quality="_quality")
-    return _table(tall, [f"_{key}" for key in keys])
+    tall = frame.select(*origin, *named, time="_time", tag=tag, value="_value", quality="_quality")
+    return _table(tall, [f"_{key}" for key in keys], options)
 
 
-def _table(frame: pl.DataFrame, keys: list[str]) -> Table:
-    table = typed_table(frame, "InfluxDB CSV")
+def _table(frame: pl.DataFrame, keys: list[str], options: ReadOptions) -> Table:
+    table = typed_table(frame, "InfluxDB CSV", options)
     table.series_key = [frame.columns.index(key) for key in keys]
     return table
 

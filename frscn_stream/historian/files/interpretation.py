@@ -14,6 +14,15 @@ from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.cells import CellType, is_name
 from frscn_stream.historian.files.export import Export, Series
 from frscn_stream.historian.files.grouping import may_number_points, series_columns
+from frscn_stream.historian.files.name_columns import (
+    advice,
+    are_designations,
+    codes_of,
+    column_codes,
+    is_headed_grade,
+    numbers_batches,
+    set_apart,
+)
 from frscn_stream.historian.files.naming import Found, own_name
 from frscn_stream.historian.files.numbers import Numbers
 from frscn_stream.historian.files.options import ReadOptions
@@ -66,23 +75,37 @@ class _BlockReader:
         self.export, self.options, self.names = export, options, table.layout.names
         self.present = {at: _present(table.columns[at]) for at in block.values}
         self.values = {at: numbers.read(at) for at in block.values}
+        self.codes = {
+            at: column_codes(
+                table.columns[at], export.names.setdefault(self.names[at], {}), options.missing
+            )
+            for at in block.named
+        }
         self.rows = RowReader(table, block, self.present, export, options)
         self.notes = self.rows.notes
         self.other_units = 0
+        self.qualities: dict[int, NDArray[np.uint8]] = {}
+        self.line_names: dict[str, Vector] = {}
 
     def read(self) -> list[Found]:
         block = self.block
         if not block.is_tall:
             self._refuse_reordered_header()
-        rows = self.rows.read()
+        rows = self.rows.read(self.codes)
+        self.line_names = {fold(self.names[at]): each[rows.at] for at, each in self.codes.items()}
         texts = [at for at in self.values if not block.is_tall and self._is_text(at)]
-        naming = self._naming_columns(rows, texts)
+        grades = [at for at in [*block.others, *self.values] if is_headed_grade(self.table, at)]
+        names = [*self.codes.values(), *(codes_of(self.table.columns[at], {}, []) for at in grades)]
+        names = [codes[rows.at] for codes in names]
+        apart = rows._replace(times=set_apart(rows.times, names, []))
+        naming = self._naming_columns(apart, texts, grades)
         for at in {*texts, *naming} & self.values.keys():
             del self.values[at]
         if not self.values:
             raise InputError("it has no column of numbers; see --separator and --value-column")
         cells = {at: as_text(self.table.columns[at]) for at in naming}
         times = self.rows.in_utc(rows, list(cells.values()))
+        times = set_apart(times, names, [cells[at][rows.at] for at in cells if at not in block.tag])
         whole = self._whole_columns(rows, times)
         found = [
             each
@@ -96,17 +119,24 @@ class _BlockReader:
                 f'"{self.names[at]}" {"tells series apart" if varies else "left out"}'
             )
         self._note_unused([at for at in block.others + texts if at not in naming], rows, cells)
+        self._advise({*block.others, *texts, *block.counters, *grades, *naming}, naming)
         return found
 
     def _is_text(self, at: int) -> bool:
         """A column that says only `I/O Timeout` is still a tag, and one that has failed."""
+        if fold(self.block.values[at]) in self.options.name_columns:
+            return False
+        if at not in self.numbers.units and are_designations(
+            self.table.columns[at], self.values[at]
+        ):
+            return True
         if self.table.layout.kinds[at] is CellType.NUMBER or not np.isnan(self.values[at]).all():
             return False
         cells = as_text(self.table.columns[at]).drop_nulls().unique()
         is_dead = len(cells) == 1 and re.search(r"\d", self.names[at])
         return not (is_dead or cells.str.contains(_FAILURE).all())
 
-    def _naming_columns(self, rows: Rows, texts: list[int]) -> dict[int, Use]:
+    def _naming_columns(self, rows: Rows, texts: list[int], grades: list[int]) -> dict[int, Use]:
         table, block, options = self.table, self.block, self.options
         kinds = table.layout.kinds
         labels = [at for at in block.others if kinds[at] in (CellType.TEXT, CellType.NUMBER)]
@@ -119,7 +149,8 @@ class _BlockReader:
             if repeats or headings.names_series(self.names[at]) or may_number_points(table, at)
             if table.is_whole(at)
         ]
-        candidates = sorted(labels + texts + codes)
+        batches = [at for at in block.counters if numbers_batches(table, at)]
+        candidates = sorted({*labels, *texts, *codes} - {*grades, *batches})
         naming = dict.fromkeys(block.tag, Use.ALWAYS)
         if table.series_key is not None:
             naming = dict.fromkeys(table.series_key, Use.IF_VARIED) | naming
@@ -149,8 +180,7 @@ class _BlockReader:
 
     def _whole_columns(self, rows: Rows, times: Indices) -> dict[int, Series]:
         """Each value column with its quality. A tall table has only one, in effect."""
-        qualities: dict[int, NDArray[np.uint8]] = {}
-        decoded = {}
+        qualities, decoded = self.qualities, {}
         for at in self.values:
             for column in self.block.qualities.get(at, ()):
                 if column not in decoded:
@@ -199,22 +229,56 @@ class _BlockReader:
     def _found(
         self, at: int, series: Series, origin: Origin, lines: Indices | slice, rows: Rows
     ) -> Iterator[Found]:
-        series, name = series.take(lines), self.block.values[at]
-        unit = self.table.layout.units[at].strip("[]() ") if name else ""
-        if (units := self.numbers.units.get(at)) is not None:
-            values, unit = self._in_one_unit(series.values, units[rows.at][lines])
-            series = series._replace(values=values)
-        if not self.block.time:
-            series = series._replace(times=np.arange(len(series.times)) * SECOND)
+        name = self.block.values[at]
+        found = Found(
+            self.export,
+            (*origin, own_name(name)) if name else origin,
+            series,
+            self.table.layout.units[at].strip("[]() ") if name else "",
+            "counter" if at in self.block.counters else "new",
+            self.line_names,
+            rows.ages,
+        ).take(lines)
+        if fold(found.tag) in self.options.name_columns:
+            found.series = self._tag_of_names(
+                found, at, np.arange(len(self.present[at]))[rows.at][lines]
+            )
+        elif (units := self.numbers.units.get(at)) is not None:
+            values, found.unit = self._in_one_unit(found.series.values, units[rows.at][lines])
+            found.series = found.series._replace(values=values)
+        found.unit = "" if name.endswith("]") else found.unit
+        if not self.block.time and not self.block.is_tall:
+            found.series = found.series._replace(times=np.arange(len(found.series.times)) * SECOND)
         elif name:
             present = self.present[at][rows.at][lines]
             # A hole in a full column is a failed reading. A sparse column just had none then.
             if present.sum() < _DENSE * len(present):
-                series = series.take(present)
-        if len(series.times):
-            parts = (*origin, own_name(name)) if name else origin
-            kind = "counter" if at in self.block.counters else "new"
-            yield Found(self.export, parts, series, "" if name.endswith("]") else unit, kind)
+                found = found.take(present)
+        if len(found.series.times):
+            yield found
+
+    def _tag_of_names(self, found: Found, at: int, lines: Indices) -> Series:
+        """Some systems' tall tables keep text in a column of its own beside the numbers."""
+        columns = [*self.block.values] + [
+            at
+            for at in self.block.others
+            if headings.TEXT_VALUE.fullmatch(headings.plain(self.names[at]))
+        ]
+        columns = columns if self.block.is_tall else [at]
+        spellings = self.export.names.setdefault(found.tag, {})
+        codes = np.full(len(lines), np.nan)
+        for at in columns:
+            own = codes_of(self.table.columns[at].gather(lines), spellings, self.options.missing)
+            codes = np.where(np.isnan(own), codes, own)
+        quality = self.qualities.get(columns[0])
+        return Series.of(found.series.times, codes, None if quality is None else quality[lines])
+
+    def _advise(self, columns: set[int], naming: dict[int, Use]) -> None:
+        """On columns that may be of grades or batches."""
+        for at in sorted(columns):
+            if naming.get(at) is not Use.ALWAYS and self.table.series_key is None:
+                caution = advice(self.table, at, self.options, splits=at in naming)
+                self.export.notes += [caution] if caution else []
 
     def _in_one_unit(self, values: Vector, units: pl.Series) -> tuple[Vector, str]:
         """A number in another unit than most of its series is bad. One without any is not."""
@@ -230,6 +294,7 @@ class _BlockReader:
             name, kind = self.names[at] or f"column {at + 1}", table.layout.kinds[at]
             if kind is CellType.NUMBER and self.block.is_tall:
                 continue
+            self.export.text_columns.append(name)
             self.notes += [f'"{name}" left out'] * (
                 kind is not CellType.EMPTY or not self.block.is_tall
             )

@@ -1,7 +1,7 @@
 """JSON and JSON Lines: saved messages, read by the daemon's own decoders, or plain records."""
 
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,6 +10,7 @@ import polars as pl
 
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files.export import Export, Series
+from frscn_stream.historian.files.name_columns import code_of
 from frscn_stream.historian.files.naming import Found, own_name
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.tables import Table, typed_table
@@ -21,6 +22,7 @@ from frscn_stream.historian.messages.decoder import (
 )
 from frscn_stream.historian.messages.gateways import flatten
 from frscn_stream.historian.messages.origins import Origin, Part
+from frscn_stream.historian.readings import fold
 
 Documents = list[tuple[int, Any]]
 """Each with the line that it is on."""
@@ -34,10 +36,14 @@ def read_json(data: bytes, export: Export, options: ReadOptions) -> Table | list
     elif format_ == "mapped":
         raise InputError("--format mapped needs the mapping; pass --source with its TOML file")
     elif format_ in (None, "table"):
-        return typed_table(_records(documents), "JSON records")
+        return typed_table(_records(documents), "JSON records", options)
     else:
         missing = frozenset(options.missing)
         decoder = Decoder(cast(Format, format_), options.timezone, options.time_unit, missing)
+    if options.name_columns:
+        decoder = _KeepingDecoder(
+            **{f.name: getattr(decoder, f.name) for f in fields(decoder) if f.init}
+        )
     file = Path(export.name.removesuffix(".gz")).stem
     key = file if decoder.format == "pi-web-api" else None  # a single stream has no other name
     series: dict[tuple[str | None, Origin, str], dict[str, list[tuple[int, float, bool]]]] = {}
@@ -58,15 +64,45 @@ def read_json(data: bytes, export: Export, options: ReadOptions) -> Table | list
         raise InputError(f"it holds the assets {', '.join(assets[:10])}; pass --only-asset")
     export.notes.insert(0, f"{export.name}: {decoder.format} messages")
     return [
-        Found(
-            export,
-            (*[Part("asset", asset or "")] * bool(asset), *origin, own_name(tag)),
-            Series(*map(np.array, zip(*rows))),
-            kind=kind,
+        _found(
+            export, (*[Part("asset", asset or "")] * bool(asset), *origin), tag, rows, kind, options
         )
         for (asset, origin, kind), by_tag in series.items()
         for tag, rows in by_tag.items()
     ]
+
+
+class _Written(float):
+    """A value as a number, and as the message had it."""
+
+    written: Any
+
+
+class _KeepingDecoder(Decoder):
+    def _number(self, value: Any) -> float:
+        number = _Written(super()._number(value))
+        number.written = value if isinstance(value, str | int | float) else None
+        return number
+
+
+def _found(
+    export: Export, origin: Origin, tag: str, rows: list[tuple[int, float, bool]], kind: str,
+    options: ReadOptions,
+) -> Found:  # fmt: skip
+    """A grade or a batch may be a tag, or a part of the origin such as a Telegraf tag."""
+
+    def code(tag: str, name: Any) -> float:
+        return code_of(name, export.names.setdefault(tag, {}), options.missing)
+
+    if fold(tag) in options.name_columns:
+        rows = [(time, code(tag, getattr(v, "written", v)), doubt) for time, v, doubt in rows]
+    names = {
+        fold(part.key): np.full(len(rows), code(part.key, part.value))
+        for part in origin
+        if fold(part.key) in options.name_columns
+    }
+    parts = (*(part for part in origin if fold(part.key) not in names), own_name(tag))
+    return Found(export, parts, Series(*map(np.array, zip(*rows))), kind=kind, names=names)
 
 
 def _documents(data: bytes, export: Export) -> Documents:

@@ -3,11 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 
+from frscn_stream.arrays import Indices, Mask, Vector
 from frscn_stream.errors import InputError, suggest
 from frscn_stream.historian.files.export import Export, Series
 from frscn_stream.historian.messages.origins import Origin, Part, Use
@@ -23,10 +24,20 @@ class Found:
     series: Series
     unit: str = ""
     kind: str = "new"  # as in `Decoded`, or "counter"
+    names: dict[str, Vector] = field(default_factory=dict)  # each reading's grade and batch
+    ages: Indices | None = None  # of each reading's batch, if its file has no real times
     tag: str = field(default="", init=False)
 
     def __post_init__(self) -> None:
         self.tag = ".".join(part.value for part in self.parts if part.use == Use.ALWAYS)
+
+    def take(self, which: Indices | Mask | slice) -> "Found":
+        return replace(
+            self,
+            series=self.series.take(which),
+            names={name: codes[which] for name, codes in self.names.items()},
+            ages=None if self.ages is None else self.ages[which],
+        )
 
 
 def own_name(name: str) -> Part:

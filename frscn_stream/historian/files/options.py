@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 
 from frscn_stream.historian.messages.decoder import Decoder
+from frscn_stream.historian.readings import fold
 
 
 @dataclass(frozen=True)
@@ -33,3 +34,11 @@ class ReadOptions:
     only_asset: str | None = None
     empty_rows: str | None = None
     source: Decoder | None = None
+    grade: str | None = None
+    batch: str | None = None
+    age_unit: str | None = None
+
+    @property
+    def name_columns(self) -> list[str]:
+        """The columns or tags whose values are names, as `fold` spells them."""
+        return [*dict.fromkeys(fold(name) for name in (self.grade, self.batch) if name)]

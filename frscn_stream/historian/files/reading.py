@@ -11,6 +11,7 @@ import polars as pl
 
 from frscn_stream.errors import InputError
 from frscn_stream.files import read_bytes
+from frscn_stream.historian.files.batches import with_names
 from frscn_stream.historian.files.encodings import as_utf8
 from frscn_stream.historian.files.export import Export
 from frscn_stream.historian.files.html_tables import html_table, is_html
@@ -36,7 +37,7 @@ def read_exports(paths: Sequence[Source], options: ReadOptions) -> Export:
     found = [each for path, export in zip(paths, exports) for each in _read(path, export, options)]
     if options.only_asset is not None:
         found = of_one_asset(found, options.only_asset)
-    add_to_exports(found)
+    add_to_exports(with_names(found, options))
     export, *others = exports
     for other in others:
         export.merge(other)
@@ -52,7 +53,7 @@ def _read(path: Source, export: Export, options: ReadOptions) -> list[Found]:
         if isinstance(path, str):
             parsed = _parsed(_unpacked(content.pop()), export, options)
         else:
-            parsed = typed_table(path, "a table")
+            parsed = typed_table(path, "a table", options)
         found = interpret(parsed, export, options) if isinstance(parsed, Table) else parsed
         if not any(each.kind == "new" for each in found):
             raise InputError("it holds no readings")
@@ -66,7 +67,7 @@ def _read(path: Source, export: Export, options: ReadOptions) -> list[Found]:
 
 def _parsed(data: bytes, export: Export, options: ReadOptions) -> Table | list[Found]:
     if data.startswith(b"PAR1"):
-        return typed_table(pl.read_parquet(io.BytesIO(data)), "Parquet")
+        return typed_table(pl.read_parquet(io.BytesIO(data)), "Parquet", options)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return excel_table(data, options)
     data, encoding = as_utf8(data, options.encoding)
@@ -75,7 +76,7 @@ def _parsed(data: bytes, export: Export, options: ReadOptions) -> Table | list[F
     if is_html(data):
         return html_table(data, options, encoding)
     if is_influx(data):
-        return influx_table(data, options.only_asset)
+        return influx_table(data, options)
     return text_table(data, options, encoding)
 
 

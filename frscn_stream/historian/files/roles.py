@@ -3,18 +3,22 @@
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
+from frscn_stream.historian.files.ages import age_column
 from frscn_stream.historian.files.cells import CellType
 from frscn_stream.historian.files.headings import plain, words
 from frscn_stream.historian.files.layout import SAMPLE_ROWS
+from frscn_stream.historian.files.name_columns import as_numbers, numbers_batches
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.qualities import holds_codes, holds_qualifiers
 from frscn_stream.historian.files.tables import Table, as_text
 from frscn_stream.historian.files.time_columns import Time, find_times, sample_time, side_by_side
 from frscn_stream.historian.files.zones import holds_zones
+from frscn_stream.historian.readings import fold
 
 _OWN_QUALITY = re.compile(r"(?i)(.+?)[\s._:|-]+\(?(quality|status|q)(?:[ _]?code)?\)?")
 
@@ -32,11 +36,19 @@ class Block:
     counters: list[int] = field(default_factory=list)  # among `values`
     others: list[int] = field(default_factory=list)  # unless they tell series apart, unused
     is_tall: bool = False
+    named: list[int] = field(default_factory=list)  # of --grade and --batch
+    batch: int | None = None  # its column, if `time` is the batch's age or there is none
 
 
 def find_blocks(table: Table, options: ReadOptions) -> list[Block]:
-    times = find_times(table, options)
-    taken = {at for each in times for at in each}
+    folded = [fold(name) for name in table.layout.names]
+    named = [folded.index(name) for name in options.name_columns if name in folded]
+    for at in named:
+        table.layout.kinds[at] = CellType.TEXT
+    batch = next((at for at in named if folded[at] == fold(options.batch or "")), None)
+    age = None if batch is None else age_column(table, batch, options)
+    times = find_times(table, options) if age is None else [[age]]
+    taken = {*named, *(at for each in times for at in each)}
     zones = [
         at
         for at in range(len(table.columns))
@@ -47,11 +59,12 @@ def find_blocks(table: Table, options: ReadOptions) -> list[Block]:
     qualifiers = [at for at in rest if holds_qualifiers(table, at)]
     rest = [at for at in rest if at not in qualifiers]
     if block := _tall(table, rest, options):
-        if not times:
+        if not times and batch is None:
             raise InputError("it lists tags and values but no times; pass --time-column")
-        block.time = sample_time(table, times, options)
+        block.time = sample_time(table, times, options) if times else []
         blocks = [block]
     elif spans := side_by_side(table, times, options):
+        rest, named = sorted(rest + named), []  # a name has the time beside it, like any tag
         blocks = [
             _wide(table, time, [at for at in span if at in rest], True, options)
             for time, span in spans
@@ -62,6 +75,8 @@ def find_blocks(table: Table, options: ReadOptions) -> list[Block]:
         blocks = [_wide(table, time, rest, False, options)]
     blocks[0].others += [each[0] for each in times if all(each != b.time for b in blocks)]
     for block in blocks:
+        block.named = named
+        block.batch = batch if age is not None or (block.is_tall and not times) else None
         block.zone = min(zones, key=lambda at: abs(at - block.time[-1] - 0.5), default=None)
         near = {at + step for at in block.values for step in (-1, 1)}
         block.qualifiers = [at for at in qualifiers if at in near or len(blocks) == 1]
@@ -175,7 +190,7 @@ def _wide(
             block.others.append(at)
             continue
         block.values[at] = name or str(at)
-        if _is_counter(table, at, time) and not (beside and name != layout.names[at]):
+        if not (beside and name != layout.names[at]) and _is_counter(table, at, time):
             block.counters.append(at)
     block.qualities = dict.fromkeys(block.values if leading else (), leading) | block.qualities
     if len(block.counters) == len(block.values):
@@ -189,8 +204,13 @@ def _is_counter(table: Table, at: int, time: Time) -> bool:
     heading, name = layout.names[at], plain(layout.names[at])
     if layout.kinds[at] is not CellType.NUMBER:
         return False
-    if not name or (not time and headings.ELAPSED.fullmatch(name)):
+    if not name:
         return _rises(table, at)
+    if not time and headings.ELAPSED.fullmatch(name):  # a batch's age starts again, and is a tag
+        changes = np.diff(as_numbers(table.columns[at]))
+        return _rises(table, at) and not ((changes < 0).any() and (changes > 0).any())
+    if numbers_batches(table, at):
+        return True
     is_named = headings.NUMBERED.fullmatch(name) or headings.INDEX.fullmatch(name)
     if not table.is_whole(at):
         has_thousands = is_named and cells.str.contains(r"^[1-9]\d{0,2}([.,]\d{3})*$").all()

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from frscn_stream.arrays import Indices, Mask
+from frscn_stream.arrays import Indices, Mask, Vector
 from frscn_stream.errors import InputError
+from frscn_stream.historian.files.ages import read_ages
 from frscn_stream.historian.files.cells import CellType
 from frscn_stream.historian.files.dates import read_dates
 from frscn_stream.historian.files.export import Export
@@ -17,7 +18,7 @@ from frscn_stream.historian.files.roles import Block
 from frscn_stream.historian.files.tables import Table
 from frscn_stream.historian.files.time_columns import time_cells
 from frscn_stream.historian.files.zones import to_utc, zones_in
-from frscn_stream.historian.times import SECOND
+from frscn_stream.historian.times import LATEST, SECOND
 
 
 class Rows(NamedTuple):
@@ -26,6 +27,7 @@ class Rows(NamedTuple):
     at: Indices | slice
     times: Indices
     zoned: Mask
+    ages: Indices | None = None  # if the times only keep the batches apart
 
 
 class RowReader:
@@ -37,7 +39,10 @@ class RowReader:
         self.export, self.options = export, options
         self.notes: list[str] = []
 
-    def read(self) -> Rows:
+    def read(self, names: dict[int, Vector]) -> Rows:
+        """`names` are the codes in the columns of grades and batches."""
+        if self.block.batch is not None:
+            return self._aged(names[self.block.batch])
         return self._timed() if self.block.time else self._untimed()
 
     def in_utc(self, rows: Rows, series: list[pl.Series]) -> Indices:
@@ -61,6 +66,32 @@ class RowReader:
             zone = options.timezone
             times[left] = to_utc(times[left], lines[left], series, table.first_line, zone, options)
         return times
+
+    def _aged(self, batches: Vector) -> Rows:
+        """A tall table with neither times nor ages has a row for each batch."""
+        ages = np.zeros(len(batches))
+        if self.block.time:
+            ages, note = read_ages(self.table, self.block.time[0], self.options)
+            self.notes.append(note)
+        readable = ~np.isnan(ages + batches)
+        filled = np.logical_or.reduce(list(self.present.values()))
+        if len(lost := np.flatnonzero(filled & ~readable)):
+            line = self.table.first_line + lost[0]
+            if 10 * len(lost) > max(len(ages), 10):
+                raise InputError(
+                    f"line {line} has no batch or no age; fill it in, or see --time-column"
+                )
+            self.export.skipped += len(lost)
+            self.notes.append(f"no batch or no age on line {line}")
+        at = np.flatnonzero(readable)
+        at = at[::-1] if self.options.row_order == "newest-first" else at
+        own = ages[at].astype(np.int64)
+        _, first, batch = np.unique(batches[at], return_index=True, return_inverse=True)
+        longest = 2 * int(np.abs(own).max(initial=0)) + SECOND
+        if longest * len(first) > LATEST:
+            raise InputError("its ages are too great; see --age-unit")
+        times = first.argsort().argsort()[batch] * longest + own
+        return Rows(at, times, np.ones(len(at), dtype=bool), own if self.block.time else None)
 
     def _untimed(self) -> Rows:
         filled = kept = np.logical_or.reduce(list(self.present.values()))

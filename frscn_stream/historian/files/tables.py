@@ -66,7 +66,8 @@ def excel_table(data: bytes, options: ReadOptions) -> Table:
     layout = find_layout(_sample(text), options)
     columns = []
     for words, numbers in zip(text[layout.first_data_row :], exact[layout.first_data_row :]):
-        typed = numbers.is_not_null() & words.cast(pl.Float64, strict=False).is_not_null()
+        # Text such as 60E1 or 007 also reads as a number, but Excel never writes a number so.
+        typed = numbers.is_not_null() & words.str.contains(r"^-?(0|[1-9]\d*)(\.\d*[1-9])?$")
         if (typed | words.is_null()).all():
             columns.append(numbers)
         else:
@@ -74,9 +75,12 @@ def excel_table(data: bytes, options: ReadOptions) -> Table:
     return Table(columns, layout, f'Excel sheet "{used[0]}"', layout.first_data_row + 1)
 
 
-def typed_table(frame: pl.DataFrame, description: str) -> Table:
+def typed_table(frame: pl.DataFrame, description: str, options: ReadOptions) -> Table:
     """From Parquet or JSON records, where the columns have names and types."""
     frame = frame.select(column for column in frame if not column.dtype.is_nested())
+    if options.batch is not None:  # a duration may be the batch's age
+        seconds = pl.col(pl.Duration).dt.total_microseconds() / 1e6
+        frame = frame.with_columns(seconds.name.suffix(" (s)"))
     frame = frame.select(pl.exclude(pl.Duration, pl.Binary))
     frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Time).cast(pl.String))
     if frame.is_empty():

@@ -11,12 +11,13 @@ from itertools import pairwise
 import polars as pl
 
 from frscn_stream.errors import InputError
+from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.cells import CLOCK, CellType, kind_of
 from frscn_stream.historian.files.comments import comments_end, header_lines
 from frscn_stream.historian.files.layout import SAMPLE_ROWS, Layout, find_layout
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.tables import Table
-from frscn_stream.historian.readings import MAX_TAGS
+from frscn_stream.historian.readings import MAX_TAGS, fold
 
 _SEPARATOR_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _RECORD = re.compile(rb'(?:(?<![^\t;|, \n])"(?:[^"]|""){0,2000}+"(?![^\t;|, \r\n])|[^\n])*+')
@@ -177,11 +178,22 @@ def _plain_columns(
         and (separator == "," or any(re.search(r"\.(\d\d?|\d{4,})$", cell) for cell in cells))
         for cells in columns
     ]
-    return (
-        plain
-        if options.decimal in (None, ".") and options.thousands != "."
-        else [False] * len(plain)
+    # A name must stay as it is written. It may stand in a column of any tag's values.
+    has_values = (
+        options.value_column
+        or not all(layout.names)
+        or any(headings.ANY_VALUE.fullmatch(headings.plain(name)) for name in layout.names)
     )
+    if (
+        options.decimal == ","
+        or options.thousands == "."
+        or (options.name_columns and (has_values or options.tag_column or not layout.has_header))
+    ):
+        return [False] * len(plain)
+    return [
+        is_plain and fold(name) not in options.name_columns
+        for is_plain, name in zip(plain, layout.names)
+    ]
 
 
 def _read(

@@ -76,12 +76,17 @@ def make_plan(export: Export, options: FitOptions) -> tuple[Plan, list[str]]:
         export, candidates if options.inputs is None else [], targets
     )
     candidates = [tag for tag in candidates if tag not in other_labs]
-    training = _training_part(export, candidates + operands, options)
-    inputs, notes = _usable(training, candidates, options)
+    training = _training_part(export, candidates + operands, targets, options)
+    inputs, notes = _usable(training, candidates, targets, options)
     run_when = options.run_when and replace(options.run_when, tag=export.find(options.run_when.tag))
     if run_when and run_when.tag in targets:
         raise InputError("the run condition cannot be on a target, which is not known in time")
     for each in options.calculations:
+        if named := set(each.tags.values()) & export.names.keys():
+            raise InputError(
+                f"{each.name} is calculated from {named.pop()}, whose values are names; calculate "
+                "it from process tags"
+            )
         if too_late := set(each.tags.values()) & {*targets, *other_labs}:
             raise InputError(
                 f"{each.name} is calculated from {too_late.pop()}, a lab result that is not known "
@@ -104,7 +109,9 @@ def make_plan(export: Export, options: FitOptions) -> tuple[Plan, list[str]]:
 def plan_for(export: Export, plan: Plan) -> Plan:
     """A stored plan, adjusted to a file that is not laid out as the training file was."""
     if export.timed:
-        ragged = plan.step and _is_ragged(export, export.present(plan.tags))
+        ragged = plan.step and _is_ragged(
+            export, export.present(plan.tags), export.present(plan.targets)
+        )
         return replace(plan, on_grid=True) if ragged else plan
     delay = Delay(plan.label_delay_rows)
     return replace(
@@ -128,11 +135,16 @@ def describe(plan: Plan) -> str:
 
 def _candidates(export: Export, options: FitOptions, targets: list[str]) -> list[str]:
     if options.inputs is None:
-        inputs = [tag for tag in export.series if tag not in targets]
+        inputs = [tag for tag in export.series if tag not in targets and tag not in export.names]
     else:
         calculated = {fold(each.name) for each in options.calculations}
         names = (name for name in options.inputs if fold(name) not in calculated)
         inputs = list(dict.fromkeys(map(export.find, names)))
+    for tag in (tag for tag in [*targets, *inputs] if tag in export.names):
+        raise InputError(
+            f'"{tag}" holds the names of grades or batches, which are not quantities; leave it out '
+            "of --target and --inputs"
+        )
     if len(set(targets)) < len(targets) or set(inputs) & set(targets):
         raise InputError(
             "a target is named twice, or as an input too; name it once, in --target. The sensor "
@@ -165,7 +177,9 @@ def _lab_results(
     return sampled + beside, notes
 
 
-def _training_part(export: Export, inputs: list[str], options: FitOptions) -> Export:
+def _training_part(
+    export: Export, inputs: list[str], targets: list[str], options: FitOptions
+) -> Export:
     times = export.times(inputs)
     if (until := options.train_until) is not None:
         if until <= times[0]:
@@ -177,7 +191,9 @@ def _training_part(export: Export, inputs: list[str], options: FitOptions) -> Ex
         return export
     end = times[min(options.train_rows, len(times)) - 1]
     step = options.period or (
-        options.period is None and _is_ragged(export, inputs) and export.typical_step(inputs)
+        options.period is None
+        and _is_ragged(export, inputs, targets)
+        and export.typical_step(inputs)
     )
     if step:
         gaps = np.diff(times, prepend=times[0])
@@ -195,7 +211,9 @@ def _up_to(export: Export, end: int) -> Export:
     return part
 
 
-def _usable(training: Export, tags: list[str], options: FitOptions) -> tuple[list[str], list[str]]:
+def _usable(
+    training: Export, tags: list[str], targets: list[str], options: FitOptions
+) -> tuple[list[str], list[str]]:
     good, counts = {}, {}
     for tag in tags:
         series = training.series[tag]
@@ -208,6 +226,8 @@ def _usable(training: Export, tags: list[str], options: FitOptions) -> tuple[lis
                 f'"{tag}" has no good reading in the training rows; leave it out of --inputs'
             )
         return tags, []
+    if tags and options.period is None and _has_line_for_each_lot(training, tags, targets):
+        counts = dict.fromkeys(tags, max(counts.values()))  # a blank is then a missing value
     mostly_bad = [tag for tag in tags if 2 * len(good[tag]) <= counts[tag]]
     kept = [tag for tag in tags if tag not in mostly_bad]
     constant = [tag for tag in kept if np.ptp(good[tag]) == 0]
@@ -221,13 +241,30 @@ def _usable(training: Export, tags: list[str], options: FitOptions) -> tuple[lis
     return [tag for tag in kept if tag not in constant], notes
 
 
-def _is_ragged(export: Export, inputs: list[str]) -> bool:
+def _has_line_for_each_lot(export: Export, inputs: list[str], targets: list[str]) -> bool:
+    """Whether it has a line for each heat, coil or lot: at uneven times, perhaps with blanks."""
+    times = export.times(inputs)
+    counts = np.array([len(export.series[tag].times) for tag in inputs])
+    if len(times) < 3 or counts.max() < 0.9 * len(times):
+        return False
+    gaps = export.gaps(times)
+    if np.quantile(gaps, 0.02) < np.median(gaps) / 100:  # a scan that is split over two times
+        return False
+    even = np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.1)
+    if any(2 * len(export.series[tag].times) > len(times) for tag in targets):
+        return bool(even < 0.9)
+    return bool(even < 0.6 and 3 * (counts >= 0.9 * len(times)).sum() >= len(counts))
+
+
+def _is_ragged(export: Export, inputs: list[str], targets: list[str]) -> bool:
     """Whether tags report at their own times, so that rows must be made on a grid."""
+    if _has_line_for_each_lot(export, inputs, targets):
+        return False
     times, fewest = export.times(inputs), min(len(export.series[tag].times) for tag in inputs)
     if fewest < 0.9 * len(times):
         return True
     # A logger that now and then splits one scan over two nearby times would make two half rows.
-    gaps = np.diff(times)
+    gaps = export.gaps(times)
     return fewest < len(times) and len(gaps) > 0 and bool(gaps.min() < np.median(gaps) / 10)
 
 
@@ -267,13 +304,14 @@ def _measured(plan: Plan) -> list[str]:
 
 def _with_times(plan: Plan, training: Export, options: FitOptions) -> Plan:
     times = training.times(measured := _measured(plan))
-    on_grid = _is_ragged(training, measured) if options.period is None else options.period > 0
+    on_grid = bool(options.period)
+    on_grid |= options.period is None and _is_ragged(training, measured, plan.targets)
     on_grid |= options.period is None and options.lateness > 0
     step = options.period or training.typical_step(measured)
     if not step or len(times) < 2:
         raise InputError(f"{training.name} has too few readings to train on; export a longer span")
     if not on_grid:
-        step = round_duration(float(np.median(np.diff(times))))
+        step = round_duration(float(np.median(training.gaps(times))))
     max_ages = [
         options.max_age // step
         if options.max_age is not None
@@ -304,7 +342,8 @@ def _with_times(plan: Plan, training: Export, options: FitOptions) -> Plan:
 def _max_age(series: Series, times: np.ndarray, step: int, on_grid: bool) -> int:
     """Twice the tag's longest gap while other tags reported. For a set point that can be days."""
     if not on_grid:
-        return _LEAST_MAX_AGE
+        rows = np.searchsorted(times, np.append(series.times, times[-1]))
+        return max(_LEAST_MAX_AGE, 2 * int(np.diff(rows).max(initial=0)))
     awake = np.cumsum(np.minimum(np.diff(times, prepend=times[0]), _BREAK_ROWS * step))
     heard = np.interp(np.append(series.times, times[-1]), times, awake)
     return max(_LEAST_MAX_AGE, math.ceil(2 * np.diff(heard).max(initial=0) / step))
