@@ -4,7 +4,7 @@ SEEDS ?= 10
 LOWEST_VENV ?= build/lowest
 BIN := .venv/bin
 
-.PHONY: demo demo-kafka kafka test test-quick test-lowest lint soak dashboard
+.PHONY: demo demo-kafka kafka test test-quick test-lowest lint soak fuzz dashboard
 .PHONY: bench-accuracy bench-cost bench-paper bench-speed bench-kafka bench-trust bench-instruments
 
 demo: .venv/base
@@ -38,6 +38,9 @@ lint: .venv/dev
 soak: .venv/dev
 	FRSCN_KILLS=50 $(BIN)/pytest tests/daemon/test_exactly_once.py
 	FRSCN_FAULTS=200 $(BIN)/pytest -s tests/daemon/test_soak.py
+
+fuzz: .venv/dev
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 dashboard: .venv/dev
 	$(BIN)/python docker/grafana/build_dashboard.py

@@ -13,7 +13,7 @@ from frscn_stream.estimators.regressor_base import RegressorBase
 from frscn_stream.files import read_bytes
 from frscn_stream.model.tuned_model import TunedModel
 from frscn_stream.storage import schema
-from frscn_stream.storage.envelope import unseal
+from frscn_stream.storage.envelope import restoring, unseal
 from frscn_stream.storage.records import convert
 
 
@@ -115,6 +115,11 @@ class FRSCNMultiTargetRegressor(RegressorBase, base.MultiTargetRegressor):
 def load(path: str | os.PathLike[str]) -> FRSCNRegressor | FRSCNMultiTargetRegressor:
     """Open a file from a regressor's `save`, from `frscn fit` or from `frscn export`."""
     file: schema.ModelFile = unseal(read_bytes(path), schema.MODEL_FILE, str(path))
+    with restoring(str(path)):
+        return _restored(file)
+
+
+def _restored(file: schema.ModelFile) -> FRSCNRegressor | FRSCNMultiTargetRegressor:
     tuned = None if file.tuned is None else convert(file.tuned, TunedModel)
     network = tuned if file.network is None else restored_network(file.network)
     stored = file.regressor

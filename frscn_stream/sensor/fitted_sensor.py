@@ -19,7 +19,7 @@ from frscn_stream.model.regressor_arguments import UpdateArguments
 from frscn_stream.model.tuned_model import TunedModel
 from frscn_stream.sensor.sensor import Sensor
 from frscn_stream.storage import schema
-from frscn_stream.storage.envelope import seal, unseal
+from frscn_stream.storage.envelope import restoring, seal, unseal
 from frscn_stream.storage.records import convert
 from frscn_stream.tuning.options import TuningOptions
 
@@ -44,14 +44,16 @@ class FittedSensor:
         holder = file.regressor or tuned
         if holder is None or holder.model is None:
             raise InputError(f"{path} holds a regressor that is still warming up; train it further")
-        model, choices = convert(holder.model, Model), _choices(file)
+        with restoring(str(path)):
+            model, choices = convert(holder.model, Model), _choices(file)
+            settings = tuned.sensor if tuned else None
+            plan = convert(settings.plan, Plan) if settings else None
         waiting = [Label(row, output, label, 0) for _, row, output, label in holder.waiting]
         labels = LabelQueue.after(model.rows, (each for each in waiting if each.row < model.rows))
-        if tuned is not None and tuned.sensor is not None:
-            plan = convert(tuned.sensor.plan, Plan)
-            if model.rows == tuned.sensor.labels.rows:
-                labels = convert(tuned.sensor.labels, LabelQueue)
-            return cls(model, plan, labels, choices, tuned.sensor.regrow, fingerprint)
+        if settings is not None and plan is not None:
+            if model.rows == settings.labels.rows:
+                labels = convert(settings.labels, LabelQueue)
+            return cls(model, plan, labels, choices, settings.regrow, fingerprint)
         model.inputs = [str(name) for name in model.inputs]
         unnamed = ["y"] if len(model.outputs) == 1 else [f"y{name}" for name in model.outputs]
         model.outputs = [

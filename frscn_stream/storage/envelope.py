@@ -6,7 +6,9 @@ Decoding builds only the schema's records, so nothing in the bytes can run.
 import hashlib
 import struct
 import zlib
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, get_args
 
 import msgspec
 import numpy as np
@@ -16,9 +18,17 @@ from frscn_stream.errors import InputError
 from frscn_stream.storage.migrations import migrations
 from frscn_stream.storage.records import convert
 from frscn_stream.storage.schema import MODEL_FILE, SNAPSHOT, VERSION, Document
+from frscn_stream.storage.shapes import check_shapes
 
 _HEADER = struct.Struct(">8sHQ32s")  # magic, version, length and SHA-256 of what follows
 _DTYPES = {"f": "<f8", "i": "<i8", "e": "<f2"}
+_ALWAYS_UNPACKED, _PACKING_RATIO = 2**28, 20  # what is larger must be mostly noisy numbers
+_AGAIN = "restore it from a copy, or make it again"
+# A migration takes the document's shape on trust, so any of these may come of a wrong one.
+_DAMAGE = (
+    zlib.error, zstandard.ZstdError, msgspec.MsgspecError, ValueError, TypeError, LookupError,
+    AttributeError, ArithmeticError, RecursionError, MemoryError,
+)  # fmt: skip
 
 
 def _plain(value: Any) -> Any:
@@ -30,8 +40,10 @@ def _plain(value: Any) -> Any:
     raise InputError(f"{value!r} cannot be stored; use text, a number or a tuple of them")
 
 
-def _array(_: type, stored: Any) -> Any:
+def _array(wanted: type, stored: Any) -> Any:
     kind, shape, data = stored
+    if (kind == "i") != (get_args(get_args(wanted)[1])[0] is np.int64):
+        raise ValueError("an array has the wrong type of number")
     return np.frombuffer(data, _DTYPES[kind]).reshape(shape).copy()
 
 
@@ -54,8 +66,29 @@ def _compress(plain: bytes, document: Document) -> bytes:
     A snapshot is mostly noisy numbers, on which level 1 takes twice the time to save a twentieth.
     """
     if document is MODEL_FILE:
-        return zlib.compress(plain, 1)
-    return zstandard.compress(plain, -1 if document is SNAPSHOT else 1)
+        body = zlib.compress(plain, 1)
+    else:
+        body = zstandard.compress(plain, -1 if document is SNAPSHOT else 1)
+    return body if len(plain) <= _most_unpacked(body) else zlib.compress(plain, 0)
+
+
+def _most_unpacked(body: bytes) -> int:
+    return max(_ALWAYS_UNPACKED, _PACKING_RATIO * len(body))
+
+
+def _unpacked(body: bytes) -> bytes:
+    limit = _most_unpacked(body)
+    if not body.startswith(zstandard.FRAME_HEADER):
+        plain = (stream := zlib.decompressobj()).decompress(body, limit + 1)
+        if len(plain) <= limit and not stream.eof:
+            raise ValueError("its packed data ends early")
+    elif zstandard.frame_content_size(body) <= limit:
+        plain = zstandard.decompress(body, max_output_size=limit)
+    else:
+        raise ValueError(f"it unpacks to over {limit:,} bytes")
+    if len(plain) > limit:
+        raise ValueError(f"it unpacks to over {limit:,} bytes")
+    return plain
 
 
 def seal(value: object, document: Document) -> bytes:
@@ -67,11 +100,10 @@ def seal(value: object, document: Document) -> bytes:
 
 def unseal(data: bytes, document: Document, what: str) -> Any:
     """The document's record, in the current version. `what` names the bytes in errors."""
-    again = "restore it from a copy, or make it again"
     if not data or not data.startswith(document.magic[: len(data)]):
         raise InputError(f"{what} was not written by frscn-stream; `frscn fit` makes model files")
     if len(data) < _HEADER.size:
-        raise InputError(f"{what} is truncated; {again}")
+        raise InputError(f"{what} is truncated; {_AGAIN}")
     _, version, length, digest = _HEADER.unpack_from(data)
     body = data[_HEADER.size :]
     if version > VERSION:
@@ -80,11 +112,24 @@ def unseal(data: bytes, document: Document, what: str) -> Any:
             "upgrade frscn-stream"
         )
     if len(body) < length:
-        raise InputError(f"{what} is truncated, at {len(body)} of {length} bytes; {again}")
+        raise InputError(f"{what} is truncated, at {len(body)} of {length} bytes; {_AGAIN}")
     if version < 1 or len(body) > length or hashlib.sha256(body).digest() != digest:
-        raise InputError(f"{what} is damaged: its checksum does not match; {again}")
+        raise InputError(f"{what} is damaged: its checksum does not match; {_AGAIN}")
     try:
-        codec = zstandard if body.startswith(zstandard.FRAME_HEADER) else zlib
-        return _decode(codec.decompress(body), document, version)
-    except (zlib.error, zstandard.ZstdError, msgspec.DecodeError, KeyError) as error:
-        raise InputError(f"{what} is damaged ({error}); {again}") from None
+        check_shapes(record := _decode(_unpacked(body), document, version))
+    except _DAMAGE as error:
+        raise _damaged(what, error) from None
+    return record
+
+
+@contextmanager
+def restoring(what: str) -> Iterator[None]:
+    """Around the making of running objects from records, which may refuse their values."""
+    try:
+        yield
+    except _DAMAGE as error:
+        raise _damaged(what, error) from None
+
+
+def _damaged(what: str, error: Exception) -> InputError:
+    return InputError(f"{what} is damaged ({str(error) or type(error).__name__:.300}); {_AGAIN}")

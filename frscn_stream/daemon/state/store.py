@@ -20,7 +20,7 @@ from frscn_stream.daemon.kafka.writing import Record
 from frscn_stream.historian.readings import Readings
 from frscn_stream.sensor.sensor import Sensor
 from frscn_stream.storage import schema
-from frscn_stream.storage.envelope import seal, unseal
+from frscn_stream.storage.envelope import restoring, seal, unseal
 from frscn_stream.storage.records import convert
 from frscn_stream.tuning.options import TuningOptions
 
@@ -86,7 +86,9 @@ class StateStore:
             return None
         data = b"".join(pieces[n] for n in sorted(pieces))
         where = f"{key} in {self._topic}[{self._partition}]"
-        return convert(unseal(data, _DOCUMENTS[key[0]], where), kind)
+        record = unseal(data, _DOCUMENTS[key[0]], where)
+        with restoring(where):
+            return convert(record, kind)
 
     def restored(self) -> None:
         """Free what was read."""
