@@ -93,6 +93,23 @@ class Misuse:
                     "check its source and its units",
                 )
 
+    def check_label(self, label: Any) -> None:
+        """Of one that is no finite number. NaN, blank text and pandas' NA stand for no label."""
+        try:
+            float(label)
+        except (TypeError, ValueError, OverflowError):
+            if str(label).strip() not in ("", "<NA>", "NaT"):
+                remedy = (
+                    "for several targets, use FRSCNMultiTargetRegressor"
+                    if isinstance(label, Mapping)
+                    else "convert it to a float first, or pass None for no label"
+                )
+                self.warn_once(
+                    ("label", type(label)),
+                    f"the label {label!r:.60} is not a number, so it and any like it are not "
+                    f"learned; {remedy}",
+                )
+
     def check_names(self, x: Features, used: list[Any]) -> None:
         for name in used:
             if x and name is not None and name not in x:
@@ -132,6 +149,23 @@ class Misuse:
             for prefix, why in _UNSUITED.items():
                 if module.startswith(prefix) and not (keyed and prefix.endswith("bagging")):
                     self.warn_once("wrapper", f"{module} cannot suit an F-RSCN: it {why}.")
+
+
+def time_order(*tables: Any) -> slice:
+    """Takes the rows oldest first, going by the first pandas index of times among `tables`."""
+    for index in (each.index for each in tables if hasattr(each, "iloc")):
+        if index.inferred_type.startswith(("date", "timedelta", "period")):
+            times = index.dropna()
+            back, on = (times[1:] < times[:-1]).sum(), (times[1:] > times[:-1]).sum()
+            if back > 9 * on:
+                message = "the rows are newest first, so they are taken from the last to the first"
+                warnings.warn(f"{message}; call sort_index() first", stacklevel=_own_frames())
+                return slice(None, None, -1)
+            if 2 * back > on:
+                message = "the rows are not in time order, and a recurrent model needs them so"
+                warnings.warn(f"{message}; call sort_index() first", stacklevel=_own_frames())
+            break
+    return slice(None)
 
 
 def _own_frames() -> int:

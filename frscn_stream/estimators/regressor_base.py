@@ -13,7 +13,7 @@ from frscn_stream.arrays import Matrix
 from frscn_stream.errors import InputError
 from frscn_stream.estimators.debugging import split_by_rule
 from frscn_stream.estimators.files import stored_network, stored_state
-from frscn_stream.estimators.misuse import Features
+from frscn_stream.estimators.misuse import Features, time_order
 from frscn_stream.estimators.quality import Quality, quality_of
 from frscn_stream.estimators.state import RegressorState
 from frscn_stream.estimators.warm_up import WarmUp
@@ -123,7 +123,7 @@ class RegressorBase(base.Estimator):
         if len(samples) != len(labels.values):
             raise InputError(f"X has {len(samples)} rows and y has {len(labels.values)}")
         multi_target = isinstance(self, base.MultiTargetRegressor)
-        for x, row in zip(samples, labels.values.tolist()):
+        for x, row in [*zip(samples, labels.values.tolist())][time_order(X, y)]:
             self.learn_one(x, dict(zip(labels.names, row)) if multi_target else row[0])  # type: ignore[attr-defined]
 
     def predict_many(self, X: Any) -> Any:
@@ -139,7 +139,8 @@ class RegressorBase(base.Estimator):
             else:
                 inputs = np.array([state.inputs(model, x) for x in samples])
                 state.misuse.check_table(model, inputs := inputs.reshape(-1, len(model.inputs)))
-                table = state.look_ahead(model, inputs).predictions[:, :, VALUE].copy()
+                order = time_order(X)
+                table = state.look_ahead(model, inputs[order]).predictions[order, :, VALUE].copy()
         if isinstance(self, base.MultiTargetRegressor):
             return like(X, table, outputs)
         return like(X, table[:, 0] if outputs else np.zeros(len(table)), outputs or ["y"])
@@ -160,8 +161,9 @@ class RegressorBase(base.Estimator):
             raise InputError(f"labels are {delay} rows late; raise horizon above {self.horizon}")
         with self._lock:
             self._state.misuse.check_table(model, inputs)
-            block = self._state.replay(model, inputs, labels.values, delay)
-        predictions = block.predictions[:, :, VALUE].copy()
+            order = time_order(U, T)
+            block = self._state.replay(model, inputs[order], labels.values[order], delay)
+        predictions = block.predictions[order, :, VALUE].copy()
         return predictions[:, 0] if labels.flat else predictions
 
     def debug_one(self, x: Features, decimals: int = 5) -> str:

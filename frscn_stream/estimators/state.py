@@ -43,6 +43,10 @@ class RegressorState:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Learning writes to the arrays, which joblib may have mapped read-only from a file."""
+        vars(self).update(copy.deepcopy(state))
+
     def look(self, model: Model, x: Features) -> RowBuffer:
         if self.waiting:
             self.learn_what_is_due(model)
@@ -120,6 +124,8 @@ class RegressorState:
         model = self.model
         for name, given in labels.items():
             if math.isnan(label := number(given)):
+                if given is not None:
+                    self.misuse.check_label(given)
                 continue
             if model is None:
                 self.warm_up.learn(row, name, label)

@@ -5,7 +5,10 @@ from dataclasses import fields
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
+
 from frscn_stream.errors import InputError
+from frscn_stream.estimators.misuse import time_order
 from frscn_stream.historian.times import MICROSECOND, in_rows
 from frscn_stream.learning.examples import Examples
 from frscn_stream.model.tuned_model import TunedModel
@@ -64,8 +67,10 @@ def tune(U: Any, T: Any, *, label_delay: Any = 1, runs: Any = None, **fixed: Any
         window = max(in_rows(settings.window or 1, step, "--window"), 1)
         choices = tuning_options(settings, inputs.names, targets.names, step, window)
         delay = in_rows(settings.label_delay, step, "--label-delay", math.ceil)
-    breaks = run_starts(runs, len(inputs.values))
-    examples = Examples.delayed(inputs.values, targets.values, delay, breaks)
+    order, breaks = time_order(U, T), run_starts(runs, len(inputs.values))
+    breaks = (len(inputs.values) - breaks)[order] if order.step else breaks
+    rows, labels = (np.ascontiguousarray(each.values[order]) for each in (inputs, targets))
+    examples = Examples.delayed(rows, labels, delay, breaks)
     return TunedModel.of(inputs.names, targets.names, examples, choices, delay)
 
 
@@ -73,5 +78,5 @@ def _step(U: Any) -> int | None:
     """The usual time between rows, if they are those of a pandas frame with times in its index."""
     if not (hasattr(U, "iloc") and U.index.dtype.kind in "mM" and len(U) > 1):
         return None
-    step = U.index.to_series().diff().median()
+    step = U.index.to_series().diff().abs().median()
     return step // MICROSECOND if isinstance(step, timedelta) and step > timedelta() else None
