@@ -8,14 +8,23 @@ import polars as pl
 from frscn_stream.arrays import Indices
 from frscn_stream.historian.files.export import Export
 
+_CONTROL_CODES = {
+    chr(code): ascii(chr(code))[1:-1]
+    for code in (*range(32), *range(0x7F, 0xA0), *range(0x202A, 0x202F), *range(0x2066, 0x206A))
+    if chr(code) not in "\t\n"
+}
+
 
 def iso_times(times: Indices) -> pl.Series:
     return pl.Series("time", times).cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ")
 
 
 def as_text(cells: pl.Series) -> pl.Series:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
-    return cells.str.replace(r"^([=+\-@\t\r])", "'$1")
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+
+    A terminal obeys control codes, so those are spelled out.
+    """
+    return cells.str.replace(r"^([=+\-@\t\r])", "'$1").str.replace_many(_CONTROL_CODES)
 
 
 def write_csv(frame: pl.DataFrame, stream: IO[bytes]) -> None:

@@ -85,3 +85,19 @@ def test_bad_settings_say_what_to_do(frscn, data, tmp_path, text, flags, words):
             "backtest", data, "--settings", tmp_path / "s.toml", "--nodes=0", *flags, code=2
         ).err
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lags = " + "[" * 5000 + "]" * 5000,
+        "lags = " + "[" * 40 + "]" * 40,
+        "a." * 50_000 + "a = 1",
+        "a = " + "{a = " * 3000,
+    ],
+    ids=["brackets", "fewer brackets", "dots", "braces"],
+)
+def test_a_deeply_nested_file_is_refused(frscn, tmp_path, text):
+    (path := tmp_path / "deep.toml").write_text(text)
+    refusal = frscn("fit", "-", "--settings", path, "--out", tmp_path / "model", code=2).err
+    assert "deep.toml is nested deeper than the limit of 32" in refusal

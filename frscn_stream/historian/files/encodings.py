@@ -10,6 +10,7 @@ from charset_normalizer import from_bytes
 
 from frscn_stream.errors import InputError
 from frscn_stream.files import read_bytes
+from frscn_stream.historian.readings import MAX_NESTING
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -47,6 +48,8 @@ _ODD_PAIR = re.compile(
     rb"[\xa1-\xaa\xac\xaf\xb1\xb4\xb6-\xbe][\xa1-\xff]|[\xc0-\xff][\xa1-\xaa\xac\xaf\xb1\xb6-\xba\xbc-\xbf]"
     rb"|[\x81\x8d\x8f\x90\x9d]|[\x82\x83\x86-\x89][\x40-\xff]"
 )
+_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_LONG_KEY = rf"(?m)(^|[{{,])[ \t\[]*+({_KEY_PART}){{{MAX_NESTING}}}"  # is slow to parse
 _TOML_SLIPS = (
     (r"^\s*```", "remove the lines of ``` that were copied with it"),
     (r"[^\S \t]", "that line has a no-break space or the like, so type its spaces again"),
@@ -147,11 +150,30 @@ def read_toml(path: Path) -> dict[str, Any]:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     try:
         text = data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-        return tomllib.loads(text)
+        if re.search(_LONG_KEY, text) or _is_too_deep(document := tomllib.loads(text)):
+            raise RecursionError
+        return document
+    except RecursionError:
+        raise InputError(
+            f"{path} is nested deeper than the limit of {MAX_NESTING}; look for brackets or dots "
+            "that repeat"
+        ) from None
     except UnicodeError:
         raise InputError(f"{path} is not UTF-8; save it in that encoding") from None
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}{_toml_advice(text, error)}") from None
+
+
+def _is_too_deep(document: dict[str, Any]) -> bool:
+    level: list[Any] = [document]
+    for _ in range(MAX_NESTING):
+        level = [
+            part
+            for each in level
+            for part in (each.values() if isinstance(each, dict) else each)
+            if isinstance(part, dict | list)
+        ]
+    return bool(level)
 
 
 def _toml_advice(text: str, error: Exception) -> str:

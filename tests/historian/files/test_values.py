@@ -112,3 +112,10 @@ def test_words_that_only_look_like_limits_zones_and_numbers(found):
 
 def test_a_counter_with_thousands_separators(found):
     assert list(found('Record,Time,A\n"5,101",@08:00,1.5\n"5,102",@09:00,2.5\n')) == ["A"]
+
+
+def test_convert_spells_out_what_would_drive_a_terminal(frscn):
+    file = "time,\x1b]0;x\x07A\x9b,grade\n2025-03-13 08:00,1.5,\x1b[2JB\n"
+    done = frscn("convert", "-", "--grade", "grade", stdin=file.encode())
+    assert r"Z,\x1b]0;x\x07A\x9b,1.5,good" in done.out and r"Z,grade,\x1b[2JB,good" in done.out
+    assert all(each.isprintable() or each == "\n" for each in done.out + done.err)

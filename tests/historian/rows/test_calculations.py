@@ -45,3 +45,17 @@ def test_values(expression, value):
 def test_what_is_not_a_formula_is_refused(expression, words):
     with pytest.raises(InputError, match=words):
         parsed(expression)
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        ("+".join(["a"] * 400), 600),
+        ("-" * 501 + "a", -1.5),
+        ("a" + "^1" * 400, 1.5),
+        (".".join("a" * 400), 7),
+    ],
+    ids=["sum", "signs", "powers", "dots"],
+)
+def test_a_formula_may_be_as_deep_as_it_is_long(formula, value):
+    assert Calculation.parse(f"r={formula}", str).value({"a": 1.5, ".".join("a" * 400): 7}) == value
