@@ -1,12 +1,32 @@
 """The settings that say how to read a file."""
 
+import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
+from frscn_stream.errors import InputError
 from frscn_stream.settings.compound_kinds import NUMBERS
-from frscn_stream.settings.kinds import FILE, TEXT, ZONE, one_of, setting, whole
+from frscn_stream.settings.kinds import FILE, TEXT, ZONE, checked_text, one_of, setting, whole
 
+
+def _check_format(text: str) -> None:
+    try:
+        datetime.strptime(datetime(2025, 3, 13, tzinfo=UTC).strftime(text), text)
+    except (ValueError, re.error):
+        text = ""
+    if "%" not in text:
+        raise InputError('write the codes of strftime, each once, as in "%d.%m.%Y %H:%M"')
+
+
+def _check_clock(text: str) -> None:
+    if not re.fullmatch(r"([01]?[0-9]|2[0-3]):[0-5][0-9]", text):
+        raise InputError(f'"{text}" is not a time of day; write one like 07:00')
+
+
+_TIME_FORMAT = checked_text("a format", _check_format)
+_CLOCK = checked_text("a time of day", _check_clock)
 _reading = partial(setting, "Reading files (detected unless you give them)")
 _known = partial(setting, "What you know of the plant")
 
@@ -17,11 +37,11 @@ class ReadingSettings:
         TEXT, "COLUMN", "The column or tag that names the grade or product being made."
     )
     batch: str | None = _known(TEXT, "COLUMN", "The column or tag that names the batch.")
-    timezone: str = _reading(
+    timezone: str | None = _reading(
         ZONE,
         "ZONE",
-        "The zone of times that name none, such as Europe/Berlin or +01:00. By default, UTC.",
-        default="UTC",
+        "The zone of times that name none, such as Europe/Berlin or +01:00. By default, the "
+        "one that the file states, or else UTC.",
     )
     missing: list[float] | None = _reading(
         NUMBERS, "NUMBER", "A number that stands for no reading, such as -200. May be repeated."
@@ -61,6 +81,22 @@ class ReadingSettings:
         one_of("s", "ms", "us", "ns", "excel"),
         "UNIT",
         "The unit of times that are numbers: s, ms, us, ns or excel.",
+    )
+    time_format: str | None = _reading(
+        _TIME_FORMAT,
+        "FORMAT",
+        'How the times are written, in the codes of strftime, as in "%d.%m.%Y %Hh%M". Several '
+        "time columns are joined by spaces.",
+    )
+    day_starts: str | None = _reading(
+        _CLOCK,
+        "HH:MM",
+        "When a log's date changes, if not at midnight. Earlier times are of the next day.",
+    )
+    suffixes: str | None = _reading(
+        one_of("multiply", "ignore"),
+        "WHAT",
+        "If only some numbers of a tag have a suffix, as in 980 and 1.02 K: multiply or ignore.",
     )
     age_unit: str | None = _reading(
         one_of("ms", "s", "min", "h", "d"),

@@ -65,7 +65,7 @@ def _require_times(export: Export) -> None:
 
 def _time(text: str, settings: Settings, export: Export) -> int:
     _require_times(export)
-    return parse_time(text, parse_zone(settings.timezone))
+    return parse_time(text, parse_zone(settings.timezone or "UTC"))
 
 
 def _start(export: Export) -> int:

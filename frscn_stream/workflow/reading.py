@@ -22,7 +22,8 @@ def read(
     """Read the files, and say what was understood."""
     options = settings.among(each.name for each in fields(ReadOptions))
     options |= {
-        "timezone": parse_zone(settings.timezone),
+        "timezone": parse_zone(settings.timezone or "UTC"),
+        "is_zone_given": settings.timezone is not None,
         "missing": [*(settings.missing or ()), *more_missing],
         "time_column": settings.time_column and settings.time_column.split(","),
     }

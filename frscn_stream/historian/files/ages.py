@@ -1,11 +1,11 @@
-"""A column of each batch's age, which stands in place of times."""
+"""Columns of elapsed time: a batch's age in place of times, or a second clock beside them."""
 
 import re
 
 import numpy as np
 import polars as pl
 
-from frscn_stream.arrays import Vector
+from frscn_stream.arrays import Indices, Vector
 from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.cells import COMPACT, CellType
 from frscn_stream.historian.files.dates import count_unit
@@ -26,6 +26,7 @@ _UNIT_WORDS = {
 }
 _ON_A_CLOCK = r"^\s*(?:(\d{1,4}) ?d(?:ays?)?,? )?(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*$"
 _OLDEST = 3650 * DAY
+_SURE_ROWS, _ROWS_AS_EVIDENCE = 30, 10_000
 
 
 def age_column(table: Table, batch: int, options: ReadOptions) -> int | None:
@@ -54,6 +55,23 @@ def age_column(table: Table, batch: int, options: ReadOptions) -> int | None:
         elif 2 * cells.str.contains(_ON_A_CLOCK).sum() > len(cells):
             ages.append(at)
     return ages[0] if ages else None
+
+
+def keeps_time(heading: str, values: Vector, times: Indices, has_batches: bool) -> bool:
+    """Whether it rises as the times do, in some unit. A batch's age is a tag like any other."""
+    if not headings.DURATION.fullmatch(plain(re.sub(r"[(\[].*", "", heading))) or heading == "T":
+        return False
+    known = np.flatnonzero(~np.isnan(values[:_ROWS_AS_EVIDENCE]))
+    falls = np.flatnonzero(np.diff(values[known]) < 0)
+    spell = known[: falls[0] + 1] if len(falls) else known
+    if len(spell) < max(3, min(len(times), _SURE_ROWS) // 2) or (
+        has_batches and (np.diff(values) < 0).any()
+    ):
+        return False
+    rise, passed = values[spell] - values[spell[0]], times[spell] - times[spell[0]]
+    return passed[-1] > 0 and any(
+        np.abs(rise * unit - passed).max() <= 0.02 * passed[-1] for unit in _UNITS.values()
+    )
 
 
 def read_ages(table: Table, at: int, options: ReadOptions) -> tuple[Vector, str]:

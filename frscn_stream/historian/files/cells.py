@@ -1,7 +1,10 @@
 """What a single cell looks like, for working out a table's layout from its first rows."""
 
 import enum
+import functools
 import re
+
+from frscn_stream.historian.files.respellings import DATES, respelled_cell
 
 MONTHS = {
     name: number
@@ -42,7 +45,7 @@ DOTTED_PERIOD = r"\b([01]\d|2[0-3])\.([0-5]\d) ?- ?([01]\d|2[0-4])\.([0-5]\d)$"
 NO_UNIT = r"(?i)^([ed][-+]?\d+|x[\da-f]+|u|uj|nd|lo[dq]|bad|est\.?|[ap]m|st|rd|th)$"
 WITH_UNIT = (
     r"^\s*(?P<number>[-+−]?\d(?:[\d.,'’ \u00a0\u202f]*\d)?(?:[eE][-+]?\d+)?)(?P<space>\s?)"
-    r"(?P<unit>(?:° ?|deg |[%‰℃℉]|/?[^\W\d_])[^\s<>]{0,11})\s*$"
+    r"(?P<unit>(?:° ?|deg |[%‰℃℉$€£¥₹₩]|/?[^\W\d_])[^\s<>]{0,11})\s*$"
 )
 NUMBER = r"^[-+−]?(?:\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(?:[eEdD][-+]?\d+)?$"
 EXCEL_NO_DATE = "1899-12-31 "  # how a cell that holds only a time of day comes out
@@ -66,8 +69,19 @@ def kind_of(cell: str) -> CellType:
         return CellType.EMPTY
     if _PLAIN_NUMBER.fullmatch(cell):
         return CellType.NUMBER
-    if len(cell) > 80:
-        return CellType.TEXT
+    return CellType.TEXT if len(cell) > 80 else _kind_in_any_spelling(cell)
+
+
+@functools.lru_cache(maxsize=2**16)
+def _kind_in_any_spelling(cell: str) -> CellType:
+    kind = _kind_as_spelled(cell)
+    if kind is CellType.TEXT and re.search(r"\d\D+\d", cell):
+        other = _kind_as_spelled(respelled_cell(cell, DATES))
+        return other if other in (CellType.MOMENT, CellType.CLOCK) else kind
+    return kind
+
+
+def _kind_as_spelled(cell: str) -> CellType:
     if "-" in cell:
         cell = re.sub(DOTTED_PERIOD, r"\1:\2-\3:\4", cell)
     if ":" in cell and (period := re.match(PERIOD, cell)):
@@ -78,6 +92,10 @@ def kind_of(cell: str) -> CellType:
     if clock and (":" in cell or clock["half"] or (clock["second"] and not clock["zone"])):
         return CellType.CLOCK
     return CellType.NUMBER if re.match(NUMBER, cell) else CellType.TEXT
+
+
+def is_words(cell: str) -> bool:
+    return kind_of(cell) in (CellType.TEXT, CellType.EMPTY)
 
 
 def is_name(cell: str) -> bool:

@@ -3,11 +3,11 @@
 import re
 
 from frscn_stream.historian.files.cells import CellType, is_name, kind_of
+from frscn_stream.historian.files.header_rows import are_units
 
 _MARK = r"(?:#+(?![\d#]|N/?[AV]\b)|//|[%!*]+(?=\s)|;(?= [^;\n]*$))"
 _COMMENTS = re.compile(rf"(?m)(?:[ \t\r]*\n|\"?{_MARK}[^\n]*\n|/\*(?s:.*?)\*/[^\n]*\n)*+".encode())
 _LABEL = re.compile(rf"(?i)^\"?{_MARK}\s*((column|field)s?( names)?\s*[:=]\s*)?")
-_UNIT = re.compile(r"(?i)^[\[(]|[°%/]|^(-|s|sec|min|h|k|c|m|bar|k?pa|k?w|deg ?c|utc)$")
 
 
 def comments_end(data: bytes) -> int:
@@ -22,7 +22,7 @@ def header_lines(comments: list[str], lines: list[str], separator: str) -> list[
         return [cell.strip(' "') for cell in line.split(separator.strip(" ") or None)]
 
     rows = [cells(line) for line in lines if line.strip()]
-    if not rows or (_are_names(rows[0]) and not _are_units(rows[0])):
+    if not rows or (_are_names(rows[0]) and not are_units(rows[0])):
         return []
     widths = {len(row) for row in rows[:3]}
     if separator == " ":  # a date and its time may have one name
@@ -37,7 +37,7 @@ def header_lines(comments: list[str], lines: list[str], separator: str) -> list[
         if fitting and separator == " " and fitting[0] is line and line.startswith("# "):
             fitting = []  # a remark with a word too few
         found[:0] = fitting[:1]
-        if not (fitting and _are_units(cells(fitting[0]))):
+        if not (fitting and are_units(cells(fitting[0]))):
             break
     return found
 
@@ -46,8 +46,3 @@ def _are_names(cells: list[str]) -> bool:
     has_time = any(kind_of(cell) in (CellType.MOMENT, CellType.CLOCK) for cell in cells)
     numbers = sum(kind_of(cell) is CellType.NUMBER for cell in cells)
     return not has_time and any(map(is_name, cells)) and (not numbers or is_name(cells[0]))
-
-
-def _are_units(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    return 2 * sum(bool(_UNIT.search(cell)) and len(cell) < 9 for cell in filled) > len(filled)

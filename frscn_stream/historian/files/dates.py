@@ -1,6 +1,7 @@
 """Columns of dates and times, as they were written: before any time zone is applied."""
 
 import calendar
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,17 @@ import polars as pl
 from frscn_stream.arrays import Indices, Mask
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files.cells import COMPACT, MOMENT, month_of
+from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.respellings import DATES, respelled
 from frscn_stream.historian.files.tables import as_text
-from frscn_stream.historian.times import DAY, EPOCH_UNITS, SECOND, epoch_unit
+from frscn_stream.historian.times import (
+    DAY,
+    EPOCH_UNITS,
+    MICROSECOND,
+    SECOND,
+    as_datetime,
+    epoch_unit,
+)
 
 _EXCEL_1970 = 25_569
 _HOUR = 3600 * SECOND
@@ -28,10 +38,13 @@ class Written(NamedTuple):
     zoned: Mask
 
 
-def read_dates(column: pl.Series, first_line: int, order: str | None, unit: str | None) -> Written:
+def read_dates(column: pl.Series, first_line: int, options: ReadOptions) -> Written:
+    order, unit = options.date_order, options.time_unit
     if column.dtype.is_temporal():
         zoned = getattr(column.dtype, "time_zone", None) is not None
         return _uniform(column.dt.epoch("us"), zoned)
+    if options.time_format is not None:
+        return in_format(column, options.time_format)
     if column.dtype.is_numeric():
         if unit or not as_text(column.drop_nulls().head(200)).str.contains(COMPACT).all():
             return _counts(column, unit)
@@ -55,6 +68,23 @@ def read_dates(column: pl.Series, first_line: int, order: str | None, unit: str 
         if len(runs) == len(column)
         else Written._make(np.repeat(each, lengths) for each in written)
     )
+
+
+def in_format(column: pl.Series, form: str) -> Written:
+    """By the codes of `strptime`."""
+    cells = as_text(column).str.strip_chars()
+    seen = cells.drop_nulls().unique()
+    times: list[int | None] = []
+    for cell in seen:
+        try:
+            moment = datetime.strptime(cell, form)
+            times.append(
+                (moment.replace(tzinfo=moment.tzinfo or UTC) - as_datetime(0)) // MICROSECOND
+            )
+        except ValueError:
+            times.append(None)
+    found = cells.replace_strict(seen, pl.Series(times, dtype=pl.Int64), default=None)
+    return _uniform(found, zoned="%z" in form.lower())
 
 
 def count_unit(numbers: pl.Series) -> str | None:
@@ -124,6 +154,11 @@ def _spelled(text: pl.Series, lines: Indices, order: str | None) -> Written:
         .str.replace(r" ?:+(Z?)$", "$1")
     )
     parts = text.str.extract_groups(MOMENT).struct.unnest()
+    if (is_other := parts["a"].is_null() & text.is_not_null()).any():
+        others = respelled(text.filter(is_other), DATES)
+        if others.str.contains(MOMENT).any():
+            plain = text.clone().scatter(is_other.arg_true(), others)
+            parts = plain.str.extract_groups(MOMENT).struct.unnest()
 
     def whole(name: str) -> Indices:
         cells = parts[name]

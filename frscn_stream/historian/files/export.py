@@ -12,9 +12,10 @@ from frscn_stream.arrays import Indices, Vector
 from frscn_stream.errors import Caution, InputError
 from frscn_stream.historian.quality import BAD, UNCERTAIN
 from frscn_stream.historian.readings import MAX_TAGS, Readings, checked_name, find_tag, fold
-from frscn_stream.historian.times import SECOND, format_duration, format_time, round_duration
+from frscn_stream.historian.times import DAY, SECOND, format_duration, format_time, round_duration
 
 _CHUNK = 1_000
+_AUTUMN_HINT = ". They are in the hour that comes twice when clocks go back, so pass --timezone"
 
 
 class Series(NamedTuple):
@@ -53,6 +54,7 @@ class Export:
     skipped: int = 0  # lines
     repeats: int = 0
     corrections: int = 0
+    clock_hint: str = ""  # on why there were corrections
     counters: dict[str, Series] = field(default_factory=dict)  # tags only if asked for by name
     heartbeats: dict[str, Indices] = field(default_factory=dict)  # when values were only resent
     keep_alives: dict[str, Series] = field(default_factory=dict)  # when they were only implied
@@ -94,6 +96,7 @@ class Export:
         self.skipped += other.skipped
         self.repeats += other.repeats
         self.corrections += other.corrections
+        self.clock_hint = self.clock_hint or other.clock_hint
 
     def find(self, name: str) -> str:
         if self.positional and name.isdecimal() and int(name) < len(self.series):
@@ -190,6 +193,7 @@ class Export:
             Caution(
                 f"{self.corrections:,} readings gave way to a later one for the same tag and time. "
                 "If those are different series or times, see --tag-column and --time-column"
+                + self.clock_hint
             )
         ] * bool(self.corrections)
         return [*self.notes, *replaced, f"{len(tags)} tags: {listed}", span, tally]
@@ -200,17 +204,27 @@ class Export:
         at = np.flatnonzero(superseded)
         old, new = series.values[at], series.values[at + 1]
         differing = int(((old != new) & ~(np.isnan(old) & np.isnan(new))).sum())
+        hint = _AUTUMN_HINT * _fall_in_autumns_repeated_hour(series.times[at])
         if differing > max(1, len(series.times) // 5) and not _outruns_its_clock(as_given):
             raise InputError(
                 f'{self.name}: "{tag}" has {differing:,} conflicting readings at repeated times, '
                 f"first at {self.format_time(int(series.times[at[0]]))}. If it holds several "
                 "assets, export one, or name what tells them apart, as in --tag-column "
                 "Point,Analysis. If its times were cut short, or are in two columns, see "
-                "--time-column"
+                "--time-column" + hint
             )
+        if hint and differing:
+            self.clock_hint = hint
         self.repeats += len(at) - differing
         self.corrections += differing
         return series.take(~superseded)
+
+
+def _fall_in_autumns_repeated_hour(times: Indices) -> bool:
+    """Whether most are in the small hours of a Sunday, in a month when some clocks go back."""
+    months = times.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    is_sunday, is_night = times // DAY % 7 == 3, times % DAY <= DAY // 6
+    return bool(2 * (np.isin(months, (4, 10, 11)) & is_sunday & is_night).sum() > len(times))
 
 
 def _outruns_its_clock(series: Series) -> bool:

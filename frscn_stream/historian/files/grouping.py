@@ -9,6 +9,7 @@ from frscn_stream.arrays import Indices, Vector
 from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.cells import CellType
 from frscn_stream.historian.files.headings import plain, words
+from frscn_stream.historian.files.layout import SAMPLE_ROWS
 from frscn_stream.historian.files.tables import Table, as_text
 from frscn_stream.historian.messages.origins import Use
 
@@ -23,7 +24,10 @@ def may_number_points(table: Table, at: int) -> bool:
     """In a lab's table, a column with a few different numbers might be of sample points."""
     lines = len(table.columns[at])
     most = min(_MOST_NUMBERED_POINTS, lines // 3)
-    return lines <= _MOST_LAB_LINES and table.sample(at).n_unique() <= most
+    return (
+        lines <= _MOST_LAB_LINES
+        and len({*table.columns[at].head(SAMPLE_ROWS).to_list()} - {None}) <= most
+    )
 
 
 def series_columns(

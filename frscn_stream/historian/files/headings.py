@@ -1,5 +1,6 @@
 """What a column's heading says of it. Where no word here fits, the column's cells decide."""
 
+import functools
 import re
 
 _CODE = (
@@ -51,13 +52,31 @@ OTHER_TIME = re.compile(
     r"|freig[ae]|eingang|bericht|gemeldet|erfass|récept|reçu|rapport|approu|recep|receb|aprob|aprov"
     r"|informe|报告|审核|報告|承認|受付"
 )
-HOUR = re.compile(r"h|hr|hour|hourofday|stunde|heure|hora|ora|uur|час|時|时")
+HOUR = re.compile(r"h|hh|hr|hour|hourofday|stunde|heure|hora|ora|uur|час|時|时|시")
+FAILURE = r"(?i)^\W*$|^#|^n/?a$|^n\.?d\.?$|nan|null|bad|fail|time ?out|no data|error|shutdown|^[<>]"
 ZONE = re.compile(
     r"(utc|gmt).*(offset|diff|versatz)|(offset|décalage).*(utc|gmt|horaire)|^tz(cd|code|name|id)?$"
     r"|^(tz)?offset(h|hours?|min|minutes)$|^tzoffset|timezone|zeitzone|fuseau|zonahoraria|fusohor|时区"
 )
 
 # These are matched against the whole of `plain(heading)`.
+_OF_SAMPLE = "sample|sampled|sampling|collection|collected|obs|observation|local|start|log|proben?"
+TIME_OF_DAY = re.compile(
+    f"({_OF_SAMPLE})?(time|timeofday|clock|tod|uhrzeit|zeit|tijd|czas|время|时间|時刻|時間|시간|hhmm(ss)?"
+    f"|hrmn|hourmin(ute)?|hourminute|{HOUR.pattern})({_OF_SAMPLE}|taken|utc|gmt|lst|rtm|hhmm(ss)?|24h)?"
+)
+DATE = re.compile(
+    f"({_OF_SAMPLE})?(date(time)?|(t|time)?stamp|datum|zeitstempel|fecha|дата|日期|日付|日時|일시)(utc)?"
+)
+DURATION = re.compile(
+    r".*(elapsed|time|duration|zeit|dauer|temps|durée|tiempo|second|minute|hour|stamp|epoch|unix).*"
+    r"|t|ms|s|secs?|mins?|h|hrs?|days?|age"
+)
+_GOOD = "good|valid|ok|reliable|gültig|valide"
+_BAD = "bad|invalid|ungültig|suspect|stale|rejected|error|fault|failed"
+VALIDITY = re.compile(
+    f"(?P<tag>.*?)(is|has)?(data|value|quality)?(is)?((?P<bad>{_BAD}|not({_GOOD}))|{_GOOD})(flag|data|value)?"
+)
 TAG = re.compile(
     r"(tag|var|variable|point|pipoint|signal|item|channel|parameter|sensor|node|metric|attribute)"
     r"(name|path|id)?|field|name|path|id|messstelle|analyte|analysis|component|test"
@@ -98,7 +117,7 @@ AGE = re.compile(
     f"(batch|run|culture|process|fermentation|elapsed|relative|rel|sample|sampling){{0,2}}({_AGE}|t)"
     "(in)?(ms|s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days)?"
 )
-ELAPSED = re.compile(r"time\w{0,4}|zeit\w{0,3}")
+ELAPSED = re.compile(r"time\w{0,4}|zeit\w{0,3}|xvalue|elapsed\w{0,12}")
 
 # These are looked for in `words(heading)`.
 _CODE_WORD = re.compile(rf"(\b({_CODE}|description|definition)\b|(id|nr|nummer|编号|番号)$)")
@@ -111,9 +130,11 @@ REMARK = re.compile(
 )
 PRODUCT = re.compile(r"produ[ckit]|material")
 QUANTITY = re.compile(r"heat|coil|cast|melt|run|reel|charge")  # as well as a word for a batch
+NOT_A_QUALITY = re.compile(r"spec\b|substitut|annotat|manual|report|accredit|replicat|retest")
 UNIT = re.compile(r"units?\b|uom|einheit|unité|unidad|unità|eenheid|单位|単位")
 
 
+@functools.lru_cache(maxsize=2**16)
 def plain(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.lower().replace("#", "no"))[:80]
 

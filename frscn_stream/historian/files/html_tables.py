@@ -8,6 +8,7 @@ from html.parser import HTMLParser
 
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.sizes import check_cells
 from frscn_stream.historian.files.tables import Table
 from frscn_stream.historian.files.text_tables import text_table
 from frscn_stream.historian.readings import MAX_TAGS
@@ -22,7 +23,7 @@ def is_html(data: bytes) -> bool:
 
 
 def html_table(data: bytes, options: ReadOptions, encoding: str) -> Table:
-    parser = _Tables()
+    parser = _Tables(len(data))
     parser.feed(data.decode())
     parser.close()
     # A report may repeat its header on each page, and has its titles in tables too.
@@ -47,8 +48,9 @@ def _has_readings(rows: Rows) -> bool:
 
 
 class _Tables(HTMLParser):
-    def __init__(self) -> None:
+    def __init__(self, size: int) -> None:
         super().__init__()
+        self._size, self._cells = size, 0  # a few bytes can make a cell span thousands
         self.tables: list[Rows] = []
         self._open: list[Rows] = []
         self._in_cell = False
@@ -57,7 +59,11 @@ class _Tables(HTMLParser):
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         tag = tag.removeprefix("ss:")
-        sizes = {key: min(int(text), MAX_TAGS) for key, text in attrs if text and text.isdecimal()}
+        sizes = {
+            key: min(int(text), MAX_TAGS)
+            for key, text in attrs
+            if text and text.isdecimal() and len(text) < 10
+        }
         if tag == "table":
             self._open.append([])
             self.tables.append(self._open[-1])
@@ -68,6 +74,11 @@ class _Tables(HTMLParser):
         elif self._open and self._open[-1] and tag in ("td", "th", "cell"):
             rows = self._open[-1]
             self._end_cell(rows)
+            self._cells += sum(
+                sizes.get(key, 0) for key in ("ss:index", "colspan", "ss:mergeacross")
+            )
+            self._cells += sizes.get("rowspan", 0)
+            check_cells(len(rows), self._cells // len(rows), self._size)
             rows[-1] += [""] * (sizes.get("ss:index", 0) - 1 - len(rows[-1]))
             if (height := sizes.get("rowspan", 1)) > 1:
                 self._spanning[len(rows[-1])] = (len(rows) - 1, len(rows) + height - 2)

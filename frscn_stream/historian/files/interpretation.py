@@ -1,7 +1,7 @@
 """A table's cells to series."""
 
 import re
-import shlex
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,9 +11,12 @@ from numpy.typing import NDArray
 from frscn_stream.arrays import Indices, Mask, Vector
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
-from frscn_stream.historian.files.cells import CellType, is_name
+from frscn_stream.historian.files.accounting import Outcome, account_for
+from frscn_stream.historian.files.ages import keeps_time
+from frscn_stream.historian.files.cells import CellType
 from frscn_stream.historian.files.export import Export, Series
 from frscn_stream.historian.files.grouping import may_number_points, series_columns
+from frscn_stream.historian.files.left_out import left_out_notes, unused_names
 from frscn_stream.historian.files.name_columns import (
     advice,
     are_designations,
@@ -26,9 +29,15 @@ from frscn_stream.historian.files.name_columns import (
 from frscn_stream.historian.files.naming import Found, own_name
 from frscn_stream.historian.files.numbers import Numbers
 from frscn_stream.historian.files.options import ReadOptions
-from frscn_stream.historian.files.qualities import limit_lines, limits, read_quality
+from frscn_stream.historian.files.qualities import (
+    holds_truth_values,
+    limit_lines,
+    limits,
+    read_quality,
+)
 from frscn_stream.historian.files.roles import Block, find_blocks
 from frscn_stream.historian.files.row_times import RowReader, Rows
+from frscn_stream.historian.files.suffixes import Suffixed, read_suffixes
 from frscn_stream.historian.files.tables import Table, as_text
 from frscn_stream.historian.messages.origins import Origin, Part, Use
 from frscn_stream.historian.quality import BAD
@@ -37,9 +46,6 @@ from frscn_stream.historian.times import SECOND
 
 _DENSE = 0.9
 _COLUMNS_AS_EVIDENCE = 5
-_FAILURE = (
-    r"(?i)^\W*$|^#|^n/?a$|^n\.?d\.?$|nan|null|bad|fail|time ?out|no data|error|shutdown|^[<>]"
-)
 
 
 def interpret(table: Table, export: Export, options: ReadOptions) -> list[Found]:
@@ -52,17 +58,22 @@ def interpret(table: Table, export: Export, options: ReadOptions) -> list[Found]
     understood += ["decimal comma"] * (options.decimal == "," or "," in numbers.marks)
     if not any(block.values for block in blocks):
         raise InputError("it has no column of values; see --separator and --header-row")
-    found, names = [], set()
+    found: list[Found] = []
+    names: dict[str, Vector] = {}
     for block in (each for each in blocks if each.values):
         reader = _BlockReader(table, block, numbers, export, options)
         found += reader.read()
         understood += reader.notes
-        for at in () if block.is_tall else reader.values.keys() - block.counters:
-            if (name := block.values[at]) in names:
+        for at in () if block.is_tall else sorted(reader.values.keys() - block.counters):
+            values = reader.values[at]
+            if not np.array_equal(names.setdefault(name := block.values[at], values), values, True):
                 raise InputError(
                     f'two columns are called "{name}"; rename one, or pass --header-row'
                 )
-            names.add(name)
+    if not found and not names and not blocks[0].is_tall:
+        raise InputError("it has no column of numbers; see --separator and --value-column")
+    if count := len(table.layout.title):
+        understood.append(f"{count:,} other line{'s' * (count > 1)} above the readings")
     export.notes.insert(0, f"{export.name}: {', '.join(dict.fromkeys(understood))}")
     return found
 
@@ -73,8 +84,8 @@ class _BlockReader:
     ) -> None:
         self.table, self.block, self.numbers = table, block, numbers
         self.export, self.options, self.names = export, options, table.layout.names
-        self.present = {at: _present(table.columns[at]) for at in block.values}
         self.values = {at: numbers.read(at) for at in block.values}
+        self.present = {at: _present(table.columns[at], self.values[at]) for at in block.values}
         self.codes = {
             at: column_codes(
                 table.columns[at], export.names.setdefault(self.names[at], {}), options.missing
@@ -83,17 +94,18 @@ class _BlockReader:
         }
         self.rows = RowReader(table, block, self.present, export, options)
         self.notes = self.rows.notes
-        self.other_units = 0
+        self.counters = set(block.counters)
         self.qualities: dict[int, NDArray[np.uint8]] = {}
         self.line_names: dict[str, Vector] = {}
+        self.suffixed: dict[int, Suffixed] = {}
 
     def read(self) -> list[Found]:
         block = self.block
-        if not block.is_tall:
-            self._refuse_reordered_header()
         rows = self.rows.read(self.codes)
         self.line_names = {fold(self.names[at]): each[rows.at] for at, each in self.codes.items()}
-        texts = [at for at in self.values if not block.is_tall and self._is_text(at)]
+        texts = (
+            set() if block.is_tall else {*filter(self._is_text, self.values), *self._empty_twins()}
+        )
         grades = [at for at in [*block.others, *self.values] if is_headed_grade(self.table, at)]
         names = [*self.codes.values(), *(codes_of(self.table.columns[at], {}, []) for at in grades)]
         names = [codes[rows.at] for codes in names]
@@ -102,30 +114,83 @@ class _BlockReader:
         for at in {*texts, *naming} & self.values.keys():
             del self.values[at]
         if not self.values:
-            raise InputError("it has no column of numbers; see --separator and --value-column")
+            self.notes += [f'"{name}" left out' for name in block.values.values()]
+            return []
         cells = {at: as_text(self.table.columns[at]) for at in naming}
+        groups = list(self._groups(rows, naming, cells))
+        series = np.full(len(rows.times), -1)
+        for number, (_, lines) in enumerate(groups):
+            series[lines] = number
+        rows = self.rows.past_midnight(rows, series)
+        self._read_suffixes(rows, series)
+        self._leave_out_elapsed_time(rows)
+        outcome = Outcome(
+            self.table, block, rows, series, sorted(self.values.keys() - self.counters), [*naming],
+            sorted({*block.others, *texts} - naming.keys()),
+            {at: each.doubtful for at, each in self.suffixed.items()},
+        )  # fmt: skip
+        account_for(outcome, self.options)
         times = self.rows.in_utc(rows, list(cells.values()))
         times = set_apart(times, names, [cells[at][rows.at] for at in cells if at not in block.tag])
         whole = self._whole_columns(rows, times)
         found = [
             each
-            for origin, lines in self._groups(rows, naming, cells)
-            for at, series in whole.items()
-            for each in self._found(at, series, origin, lines, rows)
+            for number, (origin, lines) in enumerate(groups)
+            for at, column in whole.items()
+            for each in self._found(at, column, origin, lines, rows, number)
         ]
         for at in (at for at, use in naming.items() if use and self.table.series_key is None):
             varies = cells[at].n_unique() > 1
             self.notes.append(
                 f'"{self.names[at]}" {"tells series apart" if varies else "left out"}'
             )
-        self._note_unused([at for at in block.others + texts if at not in naming], rows, cells)
+        self.export.text_columns += (unused := unused_names(outcome))
+        self.notes += [f'"{name}" left out' for name in unused]
+        self.export.notes += left_out_notes(outcome)
         self._advise({*block.others, *texts, *block.counters, *grades, *naming}, naming)
         return found
+
+    def _empty_twins(self) -> list[int]:
+        """Columns without a number that share their name, like the unit of each of some values."""
+        counts = Counter(self.block.values.values())
+        twins = [at for at, name in self.block.values.items() if counts[name] > 1]
+        return [at for at in twins if np.isnan(self.values[at]).all()]
+
+    def _read_suffixes(self, rows: Rows, series: Indices) -> None:
+        for at in sorted(self.values.keys() & self.numbers.units.keys()):
+            values, suffixes = self.values[at].copy(), self.numbers.units[at][rows.at]
+            read = read_suffixes(values[rows.at], suffixes, series, self.options.suffixes)
+            values[rows.at] = read.values
+            self.values[at], self.suffixed[at] = values, read
+        if count := sum(each.multiplied for each in self.suffixed.values()):
+            self.notes.append(f"{count:,} numbers multiplied as their suffix says (see --suffixes)")
+        if count := sum(each.strange for each in self.suffixed.values()):
+            self.export.notes.append(
+                f"{count:,} numbers are taken as bad, since the text after them is not the unit "
+                "that the rest of their series has"
+            )
+
+    def _leave_out_elapsed_time(self, rows: Rows) -> None:
+        block = self.block
+        if block.is_tall or not block.time or rows.ages is not None:
+            return
+        has_batches = self.options.batch or any(
+            numbers_batches(self.table, at)
+            for at in [*block.counters, *block.values.keys() - self.values.keys()]
+        )
+        for at in sorted(self.values.keys() - self.counters):
+            if len(self.counters) + 1 < len(self.values) and keeps_time(
+                self.names[at], self.values[at][rows.at], rows.times, bool(has_batches)
+            ):
+                self.counters.add(at)
+                block.counters.append(at)
 
     def _is_text(self, at: int) -> bool:
         """A column that says only `I/O Timeout` is still a tag, and one that has failed."""
         if fold(self.block.values[at]) in self.options.name_columns:
             return False
+        if not self.present[at].any():  # without times, a tag may be known by its position
+            return bool(self.block.time or headings.REMARK.search(headings.words(self.names[at])))
         if at not in self.numbers.units and are_designations(
             self.table.columns[at], self.values[at]
         ):
@@ -134,13 +199,18 @@ class _BlockReader:
             return False
         cells = as_text(self.table.columns[at]).drop_nulls().unique()
         is_dead = len(cells) == 1 and re.search(r"\d", self.names[at])
-        return not (is_dead or cells.str.contains(_FAILURE).all())
+        return not (is_dead or cells.str.contains(headings.FAILURE).all())
 
-    def _naming_columns(self, rows: Rows, texts: list[int], grades: list[int]) -> dict[int, Use]:
+    def _naming_columns(self, rows: Rows, texts: set[int], grades: list[int]) -> dict[int, Use]:
         table, block, options = self.table, self.block, self.options
         kinds = table.layout.kinds
         labels = [at for at in block.others if kinds[at] in (CellType.TEXT, CellType.NUMBER)]
         labels = [at for at in labels if kinds[at] is CellType.TEXT or table.is_whole(at)]
+        labels = [
+            at
+            for at in labels
+            if kinds[at] is CellType.NUMBER or not holds_truth_values(table, at, varied=True)
+        ]
         repeats = block.time and not block.is_tall and not (np.diff(rows.times) > 0).all()
         codes = [
             at
@@ -156,9 +226,8 @@ class _BlockReader:
             naming = dict.fromkeys(table.series_key, Use.IF_VARIED) | naming
         elif candidates and block.time and options.tag_column is None:
             lines = np.arange(len(table.columns[0]))[rows.at]
-            values = [
-                each for at, each in self.values.items() if at not in candidates + block.counters
-            ]
+            others = {*candidates, *block.counters}
+            values = [each for at, each in self.values.items() if at not in others]
             values = values[:_COLUMNS_AS_EVIDENCE]
             for at in block.qualifiers:
                 values = [np.where(limit_lines(table, at), np.nan, each) for each in values]
@@ -193,7 +262,7 @@ class _BlockReader:
             for at in others:  # Ignition keeps whole and real numbers in separate columns
                 values[first] = np.where(np.isnan(values[first]), values[at], values[first])
             values = {first: values[first]}
-        measured = {at: each for at, each in values.items() if at not in self.block.counters}
+        measured = {at: each for at, each in values.items() if at not in self.counters}
         for column in self.block.qualifiers:
             owners, marked = limits(self.table, column, measured)
             self.notes.append(f'{marked.sum():,} limits in "{self.names[column]}" taken as bad')
@@ -227,7 +296,13 @@ class _BlockReader:
                 yield origin, lines.to_numpy()
 
     def _found(
-        self, at: int, series: Series, origin: Origin, lines: Indices | slice, rows: Rows
+        self,
+        at: int,
+        series: Series,
+        origin: Origin,
+        lines: Indices | slice,
+        rows: Rows,
+        number: int,
     ) -> Iterator[Found]:
         name = self.block.values[at]
         found = Found(
@@ -235,7 +310,7 @@ class _BlockReader:
             (*origin, own_name(name)) if name else origin,
             series,
             self.table.layout.units[at].strip("[]() ") if name else "",
-            "counter" if at in self.block.counters else "new",
+            "counter" if at in self.counters else "new",
             self.line_names,
             rows.ages,
         ).take(lines)
@@ -243,9 +318,8 @@ class _BlockReader:
             found.series = self._tag_of_names(
                 found, at, np.arange(len(self.present[at]))[rows.at][lines]
             )
-        elif (units := self.numbers.units.get(at)) is not None:
-            values, found.unit = self._in_one_unit(found.series.values, units[rows.at][lines])
-            found.series = found.series._replace(values=values)
+        elif at in self.suffixed:
+            found.unit = self.suffixed[at].units.get(number, "")
         found.unit = "" if name.endswith("]") else found.unit
         if not self.block.time and not self.block.is_tall:
             found.series = found.series._replace(times=np.arange(len(found.series.times)) * SECOND)
@@ -280,70 +354,10 @@ class _BlockReader:
                 caution = advice(self.table, at, self.options, splits=at in naming)
                 self.export.notes += [caution] if caution else []
 
-    def _in_one_unit(self, values: Vector, units: pl.Series) -> tuple[Vector, str]:
-        """A number in another unit than most of its series is bad. One without any is not."""
-        counts = units.filter(pl.Series(~np.isnan(values))).value_counts().rows()
-        usual = min(counts, key=lambda each: (-each[1], each[0]), default=("",))[0]
-        strange = ((units != usual) & (units != "")).to_numpy()
-        self.other_units += int(strange.sum())
-        return np.where(strange, np.nan, values), usual
 
-    def _note_unused(self, unused: list[int], rows: Rows, cells: dict[int, pl.Series]) -> None:
-        table, notes = self.table, self.export.notes
-        for at in sorted(unused):
-            name, kind = self.names[at] or f"column {at + 1}", table.layout.kinds[at]
-            if kind is CellType.NUMBER and self.block.is_tall:
-                continue
-            self.export.text_columns.append(name)
-            self.notes += [f'"{name}" left out'] * (
-                kind is not CellType.EMPTY or not self.block.is_tall
-            )
-            if kind in (CellType.TEXT, CellType.EMPTY) and (
-                count := self._variety(at, rows, cells)
-            ):
-                flag = shlex.quote(",".join(self.names[each] for each in sorted([*cells, at])))
-                remedy = (
-                    f"--tag-column {flag}" if self.block.time else "--only-asset with one of them"
-                )
-                notes.append(
-                    f'"{name}" is ignored, though it has {count:,} different values. If it tells '
-                    f"series apart, pass {remedy}; if it is a quality, --quality-column"
-                )
-        for at in self.block.counters:
-            if at in self.values:
-                name = self.names[at] or f"column {at + 1}"
-                notes.append(f'"{name}" is left out, as it numbers the lines or the samples')
-        if self.other_units:
-            notes.append(
-                f"{self.other_units:,} numbers are taken as bad, since the text after them is not "
-                "the unit that the rest of their series has"
-            )
-
-    def _variety(self, at: int, rows: Rows, cells: dict[int, pl.Series]) -> int:
-        """How many values a column has, if it has several within one series."""
-        column = as_text(self.table.columns[at])[rows.at]
-        if (count := column.n_unique()) < 2:
-            return 0
-        series = pl.DataFrame({str(each): cells[each][rows.at] for each in cells})
-        if cells and series.with_columns(column.alias("it")).n_unique() == series.n_unique():
-            return 0
-        return count
-
-    def _refuse_reordered_header(self) -> None:
-        """Exports joined end to end need not have their columns in the same order."""
-        for at in self.block.values:
-            if (column := self.table.columns[at]).dtype != pl.String:
-                continue
-            others = [name for name in set(self.names) - {self.names[at]} if is_name(name)]
-            if others and (moved := column.is_in(others)).any():
-                line = self.table.first_line + moved.arg_true()[0]
-                raise InputError(
-                    f"line {line} is a header with the columns in another order; "
-                    "split the file there, and give the parts as separate files"
-                )
-
-
-def _present(column: pl.Series) -> Mask:
+def _present(column: pl.Series, values: Vector) -> Mask:
+    if (is_number := ~np.isnan(values)).sum() + column.null_count() == len(column):
+        return is_number
     filled = column.is_not_null()
     if column.dtype == pl.String:
         filled &= column.str.contains(r"\S")

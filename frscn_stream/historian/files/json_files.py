@@ -13,6 +13,7 @@ from frscn_stream.historian.files.export import Export, Series
 from frscn_stream.historian.files.name_columns import code_of
 from frscn_stream.historian.files.naming import Found, own_name
 from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.sizes import check_cells
 from frscn_stream.historian.files.tables import Table, typed_table
 from frscn_stream.historian.messages.decoder import (
     Decoder,
@@ -36,7 +37,7 @@ def read_json(data: bytes, export: Export, options: ReadOptions) -> Table | list
     elif format_ == "mapped":
         raise InputError("--format mapped needs the mapping; pass --source with its TOML file")
     elif format_ in (None, "table"):
-        return typed_table(_records(documents), "JSON records", options)
+        return typed_table(_records(documents, len(data)), "JSON records", options)
     else:
         missing = frozenset(options.missing)
         decoder = Decoder(cast(Format, format_), options.timezone, options.time_unit, missing)
@@ -128,7 +129,7 @@ def _skip(export: Export, line: int, error: InputError, total: int) -> None:
         export.notes.append(f"line {line} skipped: {error}")
 
 
-def _records(documents: Documents) -> pl.DataFrame:
+def _records(documents: Documents, size: int) -> pl.DataFrame:
     """Objects with the same keys, in a list or one to a line, or an object of columns."""
     first = documents[0][1]
     if len(documents) == 1 and isinstance(first, dict):
@@ -147,6 +148,7 @@ def _records(documents: Documents) -> pl.DataFrame:
         raise InputError("its JSON is neither a list of records nor a known --format")
     rows = [row for each in records for row in _rows(each)]
     names = dict.fromkeys(name for row in rows for name in row)
+    check_cells(len(rows), len(names), size)
     return pl.DataFrame([_column(name, [row.get(name) for row in rows]) for name in names])
 
 

@@ -6,8 +6,21 @@ from dataclasses import dataclass
 
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
-from frscn_stream.historian.files.cells import USUAL_UNIT, CellType, is_name, kind_of, unit_of
+from frscn_stream.historian.files.cells import USUAL_UNIT, CellType, is_words, kind_of, unit_of
+from frscn_stream.historian.files.header_rows import (
+    find_header,
+    full_names,
+    is_data,
+    is_labelled_units,
+    is_setting,
+)
 from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.respellings import (
+    MAY_BE_RESPELLED_NUMBER,
+    NUMBERS,
+    respelled_cell,
+)
+from frscn_stream.historian.readings import MAX_TAGS
 
 SAMPLE_ROWS = 300
 
@@ -25,14 +38,17 @@ class Layout:
     units: list[str]
     kinds: list[CellType]
     has_header: bool
+    title: list[str]  # the lines above the readings, but for the header
+    second_header: int | None = None  # the header's row, if there are readings above it
 
 
 def find_layout(sample: list[list[str]], options: ReadOptions, spaced: bool = False) -> Layout:
     """`spaced` says that cells were split at spaces, so a title looks like a row of names."""
-    sample = _without_units(sample)
+    _check_width(sample)
+    written, sample = sample, _without_units(sample)
     lengths = [len(row) for row in sample]
     filled = [at for at, row in enumerate(sample) if any(cell.strip() for cell in row)]
-    valued = [at for at in filled if not all(map(_is_words, sample[at]))]
+    valued = [at for at in filled if not all(map(is_words, sample[at]))]
     if not valued:
         raise InputError("it holds no readings")
     body = valued[min(len(valued) // 2, _MOST_TITLE_ROWS) :]
@@ -45,30 +61,100 @@ def find_layout(sample: list[list[str]], options: ReadOptions, spaced: bool = Fa
     rows = [[cell.strip() for cell in row[:width]] + [""] * (width - len(row)) for row in sample]
     kinds = [_column_kind([rows[at][column] for at in body]) for column in range(width)]
 
-    above_body = [at for at in filled if at <= body[0] and not (spaced and lengths[at] != width)]
-    header = _header(rows, kinds, above_body, options)
+    first = next((at for at in body if not is_setting(rows[at], kinds)), body[0])
+    above_body = [at for at in filled if at <= first and not (spaced and lengths[at] != width)]
+    if options.header_row is None:
+        header = find_header(rows, kinds, above_body)
+    elif options.header_row > len(rows):
+        raise InputError(f"--header-row must be among the first {len(rows)} rows")
+    else:
+        header = options.header_row - 1 if options.header_row else None
     start = options.first_data_row - 1 if options.first_data_row else None
     if start is None:
         later = [at for at in filled if at > (-1 if header is None else header)]
-        start = next((at for at in later if _is_data(rows[at], kinds)), None)
+        start = next((at for at in later if is_data(rows[at], kinds)), None)
         if start is None:
             raise InputError("no row of readings was found; see --separator and --header-row")
         if header is not None and later.index(start) > _MOST_UNIT_ROWS:
             start = later[0]
     blank = [""] * width
+    title = [" ".join(written[at]).strip() for at in filled if at < start and at != header]
     if header is None:
-        return Layout(start, _names_in_title(sample[:start], width), blank, blank, kinds, False)
+        names = _names_in_title(sample[:start], width)
+        return Layout(start, names, blank, blank, kinds, False, title)
     if lengths[header] < width and kinds.count(CellType.MOMENT) < 2:
         # Cells past the header's last are no tags. They mean that a line has shifted.
         rows, blank = [row[: lengths[header]] for row in rows], blank[: lengths[header]]
         width = lengths[header]
-    units = next((rows[at] for at in filled if header < at < start), blank)
+    labelled = [at for at in filled if at < start and at != header and is_labelled_units(rows[at])]
     kinds = [_column_kind([row[column] for row in rows[start:]]) for column in range(width)]
-    return Layout(start, rows[header], rows[header - 1] if header else blank, units, kinds, True)
+    names, above = full_names(rows, kinds, header, start), rows[header - 1] if header else blank
+    under = [
+        at for at in filled if header < at < start and not names[-1].endswith(f".{rows[at][-1]}")
+    ]
+    units = next((rows[at] for at in labelled + under), blank)
+    is_second = _has_readings(rows[:header], kinds)
+    return Layout(start, names, above, units, kinds, True, title, header if is_second else None)
+
+
+def _check_width(sample: list[list[str]]) -> None:
+    """At once, since all that follows takes time for each column."""
+    if max(map(len, sample), default=0) <= MAX_TAGS:
+        return
+    others = sum(
+        bool(headings.TIME.search(cell) or headings.ANY_QUALITY.fullmatch(headings.plain(cell)))
+        for cell in next(row for row in sample if len(row) > MAX_TAGS)
+    )
+    if max(map(len, sample)) > MAX_TAGS + min(others + 1, MAX_TAGS):
+        raise InputError(f"it is over the limit of {MAX_TAGS} tags; export fewer")
+
+
+def _has_readings(title: list[list[str]], kinds: list[CellType]) -> bool:
+    """Whether these rows have a table of their own, and not just a line of a logger's settings."""
+
+    def is_reading(row: list[str]) -> bool:
+        found = [kind_of(cell) for cell in row]
+        is_dated = any(one is other is CellType.MOMENT for one, other in zip(found, kinds))
+        is_alike = [k for k in found if k is not CellType.EMPTY] == kinds[: sum(map(bool, row))]
+        return found.count(CellType.NUMBER) >= 2 - is_dated and (is_dated or is_alike)
+
+    readings = [at for at, row in enumerate(title) if is_reading(row)]
+    is_headed = any(at and any(map(headings.TIME.search, title[at - 1])) for at in readings)
+    return len(readings) > 1 or (is_headed and CellType.MOMENT in kinds)
+
+
+def times_across(sample: list[list[str]]) -> bool:
+    """Whether a row has the times, and each row below it is a tag: its name, and then numbers."""
+    for at, row in enumerate(sample[: _MOST_UNIT_ROWS * 5]):
+        dated = [k for k, cell in enumerate(row[:SAMPLE_ROWS]) if kind_of(cell) is CellType.MOMENT]
+        if len(dated) < 2 or dated[0] == 0 or len(dated) < dated[-1] - dated[0] + 1:
+            continue
+        below = [each for each in sample[at + 1 :][:_MOST_TITLE_ROWS] if len(each) > dated[0]]
+        below = [each for each in below if kind_of(each[dated[0]]) is not CellType.CLOCK]
+        kinds = [
+            _column_kind([each[k] for each in below if k < len(each)])
+            for k in range(max(map(len, below), default=0))[: dated[-1] + 3]
+        ]
+        numbers = [k for k, kind in enumerate(kinds) if kind is CellType.NUMBER and k >= dated[0]]
+        is_named = bool(kinds) and CellType.TEXT in kinds[: dated[0]]
+        if is_named and CellType.MOMENT not in kinds and len({*numbers} & {*dated}) > 1:
+            return True
+    return False
 
 
 def _without_units(sample: list[list[str]]) -> list[list[str]]:
     """71.5 °C is a number where others of its column have that unit, but "400 nm" is a name."""
+    sample = [
+        [
+            respelled_cell(cell, NUMBERS)
+            if len(cell) < 80 and re.search(MAY_BE_RESPELLED_NUMBER, cell)
+            else cell
+            for cell in row
+        ]
+        if re.search(MAY_BE_RESPELLED_NUMBER, "".join(row))
+        else row
+        for row in sample
+    ]
     body = [row for row in sample if any(row)]
     body = body[min(len(body) // 2, max(len(body) - 10, 1)) :][:10]
     cells = Counter(
@@ -80,7 +166,10 @@ def _without_units(sample: list[list[str]]) -> list[list[str]]:
     columns = {
         at
         for at, unit in units
-        if variety[at] == 1 or cells[at, unit] > 1 or USUAL_UNIT.fullmatch(unit)
+        if variety[at] == 1
+        or cells[at, unit] > 1
+        or USUAL_UNIT.fullmatch(unit)
+        or unit in ("K", "M", "Mil", "$", "€")
     }
     if not columns:
         return sample
@@ -92,10 +181,6 @@ def _without_units(sample: list[list[str]]) -> list[list[str]]:
     return [[bare(at, cell) for at, cell in enumerate(row)] for row in sample]
 
 
-def _is_words(cell: str) -> bool:
-    return kind_of(cell) in (CellType.TEXT, CellType.EMPTY)
-
-
 def _column_kind(cells: list[str]) -> CellType:
     """A column of numbers stays one however many of its cells say `I/O Timeout`."""
     counts = Counter(map(kind_of, cells))
@@ -103,55 +188,6 @@ def _column_kind(cells: list[str]) -> CellType:
     if times and times >= counts[CellType.NUMBER] and 2 * times >= counts[CellType.TEXT]:
         return CellType.CLOCK if 10 * counts[CellType.CLOCK] > times else CellType.MOMENT
     return next((kind for kind in (CellType.NUMBER, CellType.TEXT) if counts[kind]), CellType.EMPTY)
-
-
-def _is_data(row: list[str], kinds: list[CellType]) -> bool:
-    if CellType.MOMENT in kinds:
-        return any(
-            kind is CellType.MOMENT and not _is_words(cell) for cell, kind in zip(row, kinds)
-        )
-    values = [cell for cell, kind in zip(row, kinds) if kind is CellType.NUMBER]
-    readings = sum(bool(cell) and not is_name(cell) for cell in values)
-    return readings > sum(map(is_name, values)) and any(
-        kind_of(cell) is CellType.NUMBER for cell in values
-    )
-
-
-def _header(
-    rows: list[list[str]], kinds: list[CellType], candidates: list[int], options: ReadOptions
-) -> int | None:
-    """Of the rows that could be names, the fullest; then one that names a time; then the first."""
-    if options.header_row is not None:
-        if options.header_row > len(rows):
-            raise InputError(f"--header-row must be among the first {len(rows)} rows")
-        return options.header_row - 1 if options.header_row else None
-    used = [column for column, kind in enumerate(kinds) if kind is not CellType.EMPTY]
-    typed = [column for column in used if kinds[column] is not CellType.TEXT]
-    dated = [column for column in used if kinds[column] is CellType.MOMENT]
-    scores: dict[int, tuple[int, bool, int, int]] = {}
-    data_rows = 0
-    for at in candidates:
-        row = rows[at]
-        names = {row[column] for column in used} - {""}
-        is_full = 2 * sum(bool(row[column]) for column in used) >= len(used)
-        if dated:
-            could_be = all(_is_words(row[column]) for column in dated)
-        else:
-            could_be = any(is_name(row[column]) for column in typed) or row == [
-                *map(str, range(len(row)))
-            ]
-        if is_full and could_be:
-            words = sum(map(is_name, names))
-            if not scores or words > len(names) / 2:
-                scores[at] = (
-                    len(names),
-                    any(headings.TIME.search(name) for name in names),
-                    words,
-                    -at,
-                )
-        elif is_full and _is_data(row, kinds) and (data_rows := data_rows + 1) > 3:
-            break
-    return max(scores, key=scores.__getitem__, default=None)
 
 
 def _names_in_title(title: list[list[str]], width: int) -> list[str]:

@@ -72,8 +72,14 @@ def are_designations(column: pl.Series, values: Vector) -> bool:
     is_read = ~np.isnan(values)
     if not is_read.any() or (values[is_read] % 1).any():
         return False
-    if column.filter(is_read).str.strip_chars().str.contains(_LIKE_AN_EXPONENT).all():
+    is_exponent = re.match(_LIKE_AN_EXPONENT, column[int(is_read.argmax())].strip())
+    if (
+        is_exponent
+        and column.filter(is_read).str.strip_chars().str.contains(_LIKE_AN_EXPONENT).all()
+    ):
         return True
+    if is_read.sum() + column.null_count() == len(column):
+        return False
     unread = column.filter(~is_read)
     is_name = unread.str.contains(r"\d") & unread.str.contains(r"^\s*[\w .+/-]*\pL[\w .+/-]*$")
     return 4 * is_name.sum() >= column.count()

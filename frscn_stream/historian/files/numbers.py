@@ -3,13 +3,15 @@
 import numpy as np
 import polars as pl
 
-from frscn_stream.arrays import Vector
+from frscn_stream.arrays import Mask, Vector
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.cells import NO_UNIT, WITH_UNIT, CellType, unit_of
 from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.respellings import MAY_BE_RESPELLED_NUMBER, NUMBERS, respelled
 from frscn_stream.historian.files.tables import Table
 
+_CELLS_AT_ONCE = 200_000
 _GROUP = r"['’ \u00a0\u202f]"
 
 
@@ -32,32 +34,67 @@ class Numbers:
         self._table, self._options = table, options
         self._forced = options.decimal or {".": ",", ",": "."}.get(options.thousands or "")
         self.units: dict[int, pl.Series] = {}  # for columns that have any: each cell's, or ""
-        self._text = {at: self._bare(at) for at in columns if table.columns[at].dtype == pl.String}
-        self._marks = {at: _marks_shown(text) for at, text in self._text.items()}
+        self._plain: dict[int, Vector] = {}
+        self._marks: dict[int, set[str]] = {}
+        written = [at for at in columns if table.columns[at].dtype == pl.String]
+        if (count := _CELLS_AT_ONCE // max(len(table.columns[0]), 1)) > 1 and len(written) > 1:
+            for start in range(0, len(written), count):
+                self._read_plain(written[start : start + count])
+        self._text = {at: self._bare(at) for at in written if at not in self._plain}
+        self._marks |= {at: _marks_shown(text) for at, text in self._text.items()}
         self.marks = set().union(*self._marks.values())
         if any(table.columns[at].dtype.is_float() for at in columns) and table.separator:
             self.marks.add(".")
 
     def read(self, at: int) -> Vector:
-        if at not in self._text:  # in one piece, the table and the series can share it
-            self._table.columns[at] = self._table.columns[at].rechunk()
-        column = self._parsed(at) if at in self._text else self._table.columns[at]
-        values: Vector = column.cast(pl.Float64, strict=False).to_numpy()
+        if at in self._plain:
+            values = self._plain[at]
+        elif at in self._text:
+            values = self._parsed(at).to_numpy()
+        else:  # in one piece, the table and the series can share it
+            self._table.columns[at] = column = self._table.columns[at].rechunk()
+            values = column.cast(pl.Float64, strict=False).to_numpy()
         bad = np.isinf(values)
         for sentinel in self._options.missing:
             bad |= values == sentinel
         return np.where(bad, np.nan, values) if bad.any() else values
 
+    def _read_plain(self, columns: list[int]) -> None:
+        """Those with only digits and one plain decimal mark, all at once. In a table of thousands
+        of short columns, a call for each would take far longer than its cells do."""
+        cells = pl.concat([self._table.columns[at] for at in columns], rechunk=True)
+
+        def where(pattern: str) -> Mask:
+            return cells.str.contains(pattern).fill_null(False).to_numpy().reshape(len(columns), -1)
+
+        is_other = ~where(r"^-?[0-9]+([.,][0-9]+)?$") & where("^")
+        has_point, has_comma = where(r"\.").any(axis=1), where(",").any(axis=1)
+        is_clear = (where("[.,]") & ~where(r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$")).any(axis=1)
+        values = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
+        for n, at in enumerate(columns):
+            marks = {mark for mark, has in ((".", has_point[n]), (",", has_comma[n])) if has}
+            if (
+                not is_other[n].any()
+                and len(marks) == is_clear[n]
+                and not (self._forced and marks - {self._forced})
+            ):
+                self._plain[at], self._marks[at] = values.reshape(len(columns), -1)[n], marks
+
     def _bare(self, at: int) -> pl.Series:
         text = self._table.columns[at]
         if not text.str.contains(r"-$|[^-0-9.,eE+]").any():  # as with most columns
             return text
+        if text.str.contains(MAY_BE_RESPELLED_NUMBER).any():
+            text = respelled(text, NUMBERS)
         layout = self._table.layout
         is_value = headings.ANY_VALUE.fullmatch(headings.plain(layout.names[at]))
         if layout.kinds[at] is CellType.TEXT and not is_value:
             return _tidy(text)
         ends = text.filter(text.str.contains(r"^\W*\d.*[^\d\s.,%)-]")).head(1000)
-        if any(unit_of(cell) not in (None, "%") for cell in ends):
+        has_some_percent = (
+            text.str.contains(r"\d\s?%").any() and text.str.contains(r"^[-+]?[\d.,]+$").any()
+        )
+        if has_some_percent or any(unit_of(cell) not in (None, "%") for cell in ends):
             number, _, unit = text.str.extract_groups(WITH_UNIT).struct.unnest()
             has_unit = (~unit.str.contains(NO_UNIT)).fill_null(False)
             self.units[at] = unit.set(~has_unit, None).fill_null("")

@@ -30,6 +30,10 @@ class ReadOptions:
     row_order: str | None = None
     repeated_hour: str | None = None
     timezone: tzinfo = UTC
+    is_zone_given: bool = False  # even if it is UTC
+    time_format: str | None = None
+    day_starts: str | None = None
+    suffixes: str | None = None
     missing: list[float] = field(default_factory=list)
     only_asset: str | None = None
     empty_rows: str | None = None
@@ -37,6 +41,10 @@ class ReadOptions:
     grade: str | None = None
     batch: str | None = None
     age_unit: str | None = None
+
+    @property
+    def has_zone(self) -> bool:
+        return self.is_zone_given or self.timezone is not UTC
 
     @property
     def name_columns(self) -> list[str]:

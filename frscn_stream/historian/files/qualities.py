@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from frscn_stream.arrays import Mask, Vector
 from frscn_stream.errors import InputError
+from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.cells import CellType
 from frscn_stream.historian.files.headings import plain
 from frscn_stream.historian.files.options import ReadOptions
@@ -28,6 +29,8 @@ _BELOW = (
     r"[<≤＜]=?\s*\pL{0,4}|lt|n\.?d\.?|n\.n\.|bdl|less than|below.*(limit|range|detection)"
     r"|no[tn][ -]?detect(ed)?"
 )
+_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "-1", "wahr", "ja", "vrai", "oui"), True)
+_TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "nein", "faux", "non"), False)
 _QUALIFIER_HEADING = re.compile(r"qualif|flag|remark|censor")
 
 
@@ -39,11 +42,36 @@ def holds_codes(table: Table, at: int) -> bool:
     return bool(table.sample(at).str.contains(known).any())
 
 
+def holds_truth_values(table: Table, at: int, varied: bool = False) -> bool:
+    """With `varied`, both true and false must be there."""
+    if not table.sample(at).str.to_lowercase().is_in([*_TRUTH, ""]).all():
+        return False
+    cells = as_text(table.columns[at]).drop_nulls().unique().str.strip_chars()
+    found = {_TRUTH.get(cell.lower()) for cell in cells if cell and cell != table.layout.names[at]}
+    return None not in found and len(found) > varied
+
+
+def validity_of(table: Table, at: int) -> str | None:
+    """For true and false under a heading such as IsGood or TI101_Bad: the rest of the heading."""
+    named = headings.VALIDITY.fullmatch(plain(table.layout.names[at]))
+    return named["tag"] if named and holds_truth_values(table, at) else None
+
+
 def read_quality(
     table: Table, at: int, options: ReadOptions
 ) -> tuple[NDArray[np.uint8], list[str]]:
     """Each line's quality, and notes on how it was read."""
     column, name = as_text(table.columns[at]), table.layout.names[at]
+    named = headings.VALIDITY.fullmatch(plain(name))
+    is_told = options.quality_column and options.quality_codes in ("zero-good", "one-good")
+    is_worded = table.layout.kinds[at] is CellType.TEXT and plain(name) != "questionable"
+    if (named or is_told or is_worded) and holds_truth_values(table, at):
+        is_good = options.quality_codes == "one-good" if is_told else not (named and named["bad"])
+        truth = column.str.strip_chars().str.to_lowercase().replace_strict(_TRUTH, default=is_good)
+        bad = (truth != is_good).fill_null(False).to_numpy()
+        return (BAD * bad).astype(np.uint8), [
+            f'{"true" if is_good else "false"} in "{name}" as good'
+        ]
     counts = column.drop_nulls().alias("code").value_counts(sort=True)
     seen = counts["code"].to_list()
     # C0 shows that the 80 beside it is hexadecimal too.

@@ -20,6 +20,7 @@ from frscn_stream.historian.files.interpretation import interpret
 from frscn_stream.historian.files.json_files import read_json
 from frscn_stream.historian.files.naming import Found, add_to_exports, of_one_asset
 from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.sizes import check_cells
 from frscn_stream.historian.files.tables import Table, excel_table, typed_table
 from frscn_stream.historian.files.text_tables import text_table
 
@@ -67,6 +68,10 @@ def _read(path: Source, export: Export, options: ReadOptions) -> list[Found]:
 
 def _parsed(data: bytes, export: Export, options: ReadOptions) -> Table | list[Found]:
     if data.startswith(b"PAR1"):
+        scan = pl.scan_parquet(io.BytesIO(data))
+        check_cells(
+            scan.select(pl.len()).collect().item(), len(scan.collect_schema()), 10 * len(data)
+        )
         return typed_table(pl.read_parquet(io.BytesIO(data)), "Parquet", options)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return excel_table(data, options)

@@ -14,7 +14,7 @@ from frscn_stream.historian.files.headings import plain, words
 from frscn_stream.historian.files.layout import SAMPLE_ROWS
 from frscn_stream.historian.files.name_columns import as_numbers, numbers_batches
 from frscn_stream.historian.files.options import ReadOptions
-from frscn_stream.historian.files.qualities import holds_codes, holds_qualifiers
+from frscn_stream.historian.files.qualities import holds_codes, holds_qualifiers, validity_of
 from frscn_stream.historian.files.tables import Table, as_text
 from frscn_stream.historian.files.time_columns import Time, find_times, sample_time, side_by_side
 from frscn_stream.historian.files.zones import holds_zones
@@ -54,26 +54,27 @@ def find_blocks(table: Table, options: ReadOptions) -> list[Block]:
         for at in range(len(table.columns))
         if times and at not in taken and holds_zones(table, at)
     ]
-    rest = [at for at in range(len(table.columns)) if at not in taken and at not in zones]
-    rest = [at for at in rest if at not in (table.series_key or ())]
+    taken |= {*zones, *(table.series_key or ())}
+    rest = [at for at in range(len(table.columns)) if at not in taken]
     qualifiers = [at for at in rest if holds_qualifiers(table, at)]
-    rest = [at for at in rest if at not in qualifiers]
+    rest = sorted({*rest} - {*qualifiers})
     if block := _tall(table, rest, options):
         if not times and batch is None:
             raise InputError("it lists tags and values but no times; pass --time-column")
         block.time = sample_time(table, times, options) if times else []
         blocks = [block]
     elif spans := side_by_side(table, times, options):
-        rest, named = sorted(rest + named), []  # a name has the time beside it, like any tag
+        free, named = {*rest, *named}, []  # a name has the time beside it, like any tag
         blocks = [
-            _wide(table, time, [at for at in span if at in rest], True, options)
+            _wide(table, time, [at for at in span if at in free], True, options)
             for time, span in spans
         ]
-        blocks[0].others += [at for at in rest if all(at not in span for _, span in spans)]
+        blocks[0].others += sorted(free.difference(*(span for _, span in spans)))
     else:
         time = sample_time(table, times, options) if times else []
         blocks = [_wide(table, time, rest, False, options)]
-    blocks[0].others += [each[0] for each in times if all(each != b.time for b in blocks)]
+    used = {block.time[0] for block in blocks if block.time}
+    blocks[0].others += [at for each in times if each[0] not in used for at in each]
     for block in blocks:
         block.named = named
         block.batch = batch if age is not None or (block.is_tall and not times) else None
@@ -151,6 +152,7 @@ def _line_qualities(table: Table, columns: list[int]) -> list[int]:
         at
         for at in columns
         if headings.QUALITY.fullmatch(plain(names[at].rpartition(".")[2]))
+        or validity_of(table, at) == ""
         or (headings.ANY_QUALITY.fullmatch(plain(names[at])) and holds_codes(table, at))
     ]
 
@@ -160,24 +162,30 @@ def _wide(
 ) -> Block:
     layout, block = table.layout, Block(time, tag=_given(table, options.tag_column))
     leading: list[int] = []  # qualities that stand before all values
+    by_name = {plain(layout.names[at]): at for at in columns}
+    unqualified: list[int] = []  # value columns since the last quality
     for at in columns:
         name, kind = layout.names[at], layout.kinds[at]
         if (kind is CellType.EMPTY and not name) or at in block.tag:
             continue
         own = _OWN_QUALITY.fullmatch(name)
-        stems = (plain(own[1]), plain(own[1]) + "value") if own else ()
-        owners = [each for each in columns if stems and plain(layout.names[each]) in stems]
+        validity = validity_of(table, at)
+        stem = plain(own[1]) if own else validity
+        owners = [by_name[each] for each in (stem, f"{stem}value") if stem and each in by_name]
+        # A bare "Fault" or "OK" may well be what the sensor is to predict.
+        is_validity = validity == "" and re.search("good|valid|bad", plain(name)) is not None
         # A numeric "Status" may be a pump's, so only "Quality", or words, are taken for a quality.
-        is_quality = kind is CellType.TEXT or "qualit" in name.lower()
+        is_quality = kind is CellType.TEXT or "qualit" in name.lower() or validity is not None
         if options.quality_column is not None and plain(name) == plain(options.quality_column):
             owners = [each for each in columns if each != at]
         elif not is_quality or options.quality_column is not None:
             owners = []
-        elif headings.QUALITY.fullmatch(plain(name)) and holds_codes(table, at):
-            owners = [each for each in block.values if each not in block.qualities]
+        elif is_validity or (headings.QUALITY.fullmatch(plain(name)) and holds_codes(table, at)):
+            owners = [each for each in unqualified if each not in block.qualities]
             if not any(layout.kinds[each] is CellType.NUMBER for each in owners):
                 leading.append(at)
                 continue
+            unqualified = []
         if owners:
             block.qualities |= {each: [at] for each in owners}
             continue
@@ -190,6 +198,7 @@ def _wide(
             block.others.append(at)
             continue
         block.values[at] = name or str(at)
+        unqualified.append(at)
         if not (beside and name != layout.names[at]) and _is_counter(table, at, time):
             block.counters.append(at)
     block.qualities = dict.fromkeys(block.values if leading else (), leading) | block.qualities
@@ -200,7 +209,7 @@ def _wide(
 
 def _is_counter(table: Table, at: int, time: Time) -> bool:
     """A record counter, a sample number or elapsed time, which would make a treacherous input."""
-    layout, cells = table.layout, table.sample(at)
+    layout = table.layout
     heading, name = layout.names[at], plain(layout.names[at])
     if layout.kinds[at] is not CellType.NUMBER:
         return False
@@ -213,7 +222,9 @@ def _is_counter(table: Table, at: int, time: Time) -> bool:
         return True
     is_named = headings.NUMBERED.fullmatch(name) or headings.INDEX.fullmatch(name)
     if not table.is_whole(at):
-        has_thousands = is_named and cells.str.contains(r"^[1-9]\d{0,2}([.,]\d{3})*$").all()
+        has_thousands = (
+            is_named and table.sample(at).str.contains(r"^[1-9]\d{0,2}([.,]\d{3})*$").all()
+        )
         is_index = not time and name in ("index", "sample")
         return bool(has_thousands or is_index) and _rises(table, at)
     if headings.is_code(heading) and (
@@ -226,7 +237,9 @@ def _is_counter(table: Table, at: int, time: Time) -> bool:
         is_rising = _rises(table, at) or (bool(time) and _numbers_samples(table, at, time))
         return is_rising and (heading != "NO" or at == 0)  # nitric oxide
     # In any language: it leads the line, or counts in ones beside the time. A tag has a number.
-    if not (layout.has_header and len(cells) > 2 and len(name) > 1) or re.search(r"\d", name):
+    if not (layout.has_header and len(name) > 1) or re.search(r"\d", name):
+        return False
+    if at not in (0, time[-1] + 1 if time else 0) or len(cells := table.sample(at)) < 3:
         return False
     steps = cells.cast(pl.Int64, strict=False).diff().drop_nulls().abs()
     if (steps == 1).all() and at == (time[-1] + 1 if time else 0):

@@ -8,17 +8,19 @@ import numpy as np
 import polars as pl
 
 from frscn_stream.arrays import Indices, Mask, Vector
-from frscn_stream.errors import InputError
+from frscn_stream.errors import Caution, InputError
 from frscn_stream.historian.files.ages import read_ages
 from frscn_stream.historian.files.cells import CellType
 from frscn_stream.historian.files.dates import read_dates
 from frscn_stream.historian.files.export import Export
+from frscn_stream.historian.files.log_days import overrun
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.roles import Block
+from frscn_stream.historian.files.stated_zones import stated_zone
 from frscn_stream.historian.files.tables import Table
 from frscn_stream.historian.files.time_columns import time_cells
 from frscn_stream.historian.files.zones import to_utc, zones_in
-from frscn_stream.historian.times import LATEST, SECOND
+from frscn_stream.historian.times import DAY, LATEST, SECOND
 
 
 class Rows(NamedTuple):
@@ -45,14 +47,31 @@ class RowReader:
             return self._aged(names[self.block.batch])
         return self._timed() if self.block.time else self._untimed()
 
+    def past_midnight(self, rows: Rows, series: Indices) -> Rows:
+        """Give the next date to the lines that a log keeps under the old one."""
+        if self.options.day_starts is not None and self.block.time and rows.ages is None:
+            hours, minutes = map(int, self.options.day_starts.split(":"))
+            late = rows.times % DAY < (60 * hours + minutes) * 60 * SECOND
+            if rows.zoned.any() and late.any():
+                raise InputError("its times have zones of their own; leave out --day-starts")
+        elif not rows.zoned.any() and (found := overrun(rows.times, series)) and found.is_certain:
+            late = found.lines
+        else:
+            return rows
+        self.notes.append(
+            f"{late.sum():,} lines past midnight dated a day later (see --day-starts)"
+        )
+        return rows._replace(times=rows.times + DAY * late)
+
     def in_utc(self, rows: Rows, series: list[pl.Series]) -> Indices:
         """`series` are the columns that name the series."""
         table, options = self.table, self.options
         if rows.zoned.all():
             return rows.times
-        heading, column = table.layout.names[self.block.time[-1]], self.block.zone
+        column, stated = self.block.zone, stated_zone(table, self.block.time, rows.times)
         lines, times = np.arange(len(table.columns[0]))[rows.at], rows.times.copy()
         left = ~rows.zoned
+        heading = table.layout.names[self.block.time[-1]]
         if column is not None and not re.search(r"(?i)(?<![a-z])(utc|gmt)(?! ?[-+])", heading):
             self.notes.append(f'zones from "{table.layout.names[column]}"')
             for zone, named in zones_in(table, column, options):
@@ -60,10 +79,17 @@ class RowReader:
                 times[own] = to_utc(times[own], lines[own], series, table.first_line, zone, options)
                 left &= ~own
         if left.any():
-            if options.timezone is UTC and re.search(r"(UTC|GMT) ?[-+]0?[1-9]", heading):
-                raise InputError(f'"{heading}" may or may not follow summer time; pass --timezone')
-            self.notes.append(f"times taken as {options.timezone}")
             zone = options.timezone
+            if stated is not None and stated.zone is not None and not options.has_zone:
+                zone = stated.zone
+            elif stated is not None and stated.zone is UTC and zone is not UTC:
+                self.export.notes.append(
+                    Caution(
+                        f'{self.export.name} says "{stated.words:.100}", but its times are taken '
+                        f"as {zone}, since --timezone applies to every file"
+                    )
+                )
+            self.notes.append(f"times taken as {zone}")
             times[left] = to_utc(times[left], lines[left], series, table.first_line, zone, options)
         return times
 
@@ -122,11 +148,14 @@ class RowReader:
 
     def _timed(self) -> Rows:
         table, options = self.table, self.options
-        column, are_periods = time_cells(table, self.block.time)
-        if any(table.layout.kinds[at] is CellType.MOMENT for at in self.block.others):
-            self.notes.append(f'times from "{table.layout.names[self.block.time[0]]}"')
+        column, are_periods = time_cells(table, self.block.time, options)
+        names = [f'"{table.layout.names[at]}"' for at in self.block.time]
+        if any(table.layout.kinds[at] is CellType.NUMBER for at in self.block.time[1:]):
+            self.notes.append(f"times from {' + '.join(names)}")
+        elif any(table.layout.kinds[at] is CellType.MOMENT for at in self.block.others):
+            self.notes.append(f"times from {names[0]}")
         self.notes += ["periods dated by their start"] * are_periods
-        written = read_dates(column, table.first_line, options.date_order, options.time_unit)
+        written = read_dates(column, table.first_line, options)
         at: Indices | slice = slice(None)
         if not written.readable.all():
             self._skip(column, written.readable)
@@ -151,7 +180,8 @@ class RowReader:
             at = int((*dated, *lost, 0)[0])
             raise InputError(
                 f'line {self.table.first_line + at}: "{column[at] or ""}" is not a time; '
-                "correct it, or see --time-column, --date-order and --time-unit"
+                "correct it, or see --time-column, --date-order and --time-unit. For another "
+                "form of time, pass --time-format"
             )
         if len(lost):
             self.export.skipped += len(lost)

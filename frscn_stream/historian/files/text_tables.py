@@ -6,18 +6,19 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import polars as pl
 
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
-from frscn_stream.historian.files.cells import CLOCK, CellType, kind_of
+from frscn_stream.historian.files.cells import CLOCK, CellType, is_name, kind_of
 from frscn_stream.historian.files.comments import comments_end, header_lines
-from frscn_stream.historian.files.layout import SAMPLE_ROWS, Layout, find_layout
+from frscn_stream.historian.files.layout import SAMPLE_ROWS, Layout, find_layout, times_across
 from frscn_stream.historian.files.options import ReadOptions
-from frscn_stream.historian.files.tables import Table
-from frscn_stream.historian.readings import MAX_TAGS, fold
+from frscn_stream.historian.files.sizes import check_cells
+from frscn_stream.historian.files.tables import Table, transposed_table
+from frscn_stream.historian.readings import fold
 
 _SEPARATOR_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _RECORD = re.compile(rb'(?:(?<![^\t;|, \n])"(?:[^"]|""){0,2000}+"(?![^\t;|, \r\n])|[^\n])*+')
@@ -30,7 +31,10 @@ def text_table(data: bytes, options: ReadOptions, encoding: str) -> Table:
     given = options.separator and named.get(options.separator, options.separator)
     if given and len(given.encode()) != 1:
         raise InputError(f"--separator must be one character, or one of {', '.join(named)}")
+    whole = data
     data, skipped = _without_preamble(data, given, options)
+    comments = [line.decode(errors="ignore").strip() for line in islice(io.BytesIO(whole), skipped)]
+    del whole
     options = replace(
         options,
         header_row=options.header_row and options.header_row - skipped,
@@ -42,15 +46,20 @@ def text_table(data: bytes, options: ReadOptions, encoding: str) -> Table:
         data, splitter = _by_ruler(data, lines) or _with_tabs(data, lines), "\t"
         lines, starts = _first_lines(data)
     sample = [_cells(line, splitter) for line in lines]
-    if max(map(len, sample)) > 2 * MAX_TAGS:
-        raise InputError(f"it is over the limit of {MAX_TAGS} tags; export fewer")
+    description = f"{encoding}, separated by {_SEPARATOR_NAMES.get(separator, repr(separator))}"
+    if options.layout is None and times_across(sample):
+        rows = [_cells(line.rstrip("\r"), splitter) for line in data.decode().split("\n")]
+        table = transposed_table(rows, options, description)
+        table.layout.title[:0], table.separator = comments, separator
+        return table
     layout = find_layout(sample, options, spaced=separator == " ")
+    layout.title[:0] = filter(None, comments)
+    check_cells(data.count(b"\n"), len(layout.names), len(data))
     if layout.first_data_row >= len(starts):
         raise InputError(f"--first-data-row must be within {len(starts)} lines of the header")
     first_line = skipped + layout.first_data_row + 1
     plain = _plain_columns(sample[layout.first_data_row :], layout, separator, options)
     columns = _read(data, starts[layout.first_data_row], splitter, plain, first_line)
-    description = f"{encoding}, separated by {_SEPARATOR_NAMES.get(separator, repr(separator))}"
     return Table(columns, layout, description, first_line, separator)
 
 
@@ -190,9 +199,9 @@ def _plain_columns(
         or (options.name_columns and (has_values or options.tag_column or not layout.has_header))
     ):
         return [False] * len(plain)
+    as_written = {*options.name_columns, *map(fold, options.time_column or ())}
     return [
-        is_plain and fold(name) not in options.name_columns
-        for is_plain, name in zip(plain, layout.names)
+        is_plain and fold(name) not in as_written for is_plain, name in zip(plain, layout.names)
     ]
 
 
@@ -229,12 +238,28 @@ def _read(
         raise InputError(f"it cannot be split into cells ({reason}); check its quotes") from None
     *columns, beyond = frame.get_columns()
     if beyond.null_count() < len(beyond) and (shifted := beyond.str.strip_chars() != "").any():
-        line = first_line + shifted.arg_true()[0]
-        raise InputError(
-            f"line {line} has more than the {len(plain)} cells of the others. Quote numbers and "
-            "text that hold the separator, or pass --separator"
-        )
+        raise _too_many_cells(frame, shifted, first_line)
     return columns
+
+
+def _too_many_cells(frame: pl.DataFrame, shifted: pl.Series, first_line: int) -> InputError:
+    at, width = shifted.arg_true()[0], frame.width - 1
+    cells, line = frame.row(at), first_line + at
+    if all(isinstance(cell, str) and is_name(cell) for cell in cells):
+        return InputError(
+            f"line {line} is a second header, with more than the {width} names of the first; "
+            "split the file there, and give the parts as separate files"
+        )
+    if 2 * shifted.sum() > len(frame) and (empty := [c for c in frame if c.is_null().all()]):
+        return InputError(
+            f"line {line} and those after it have more cells than the header has names, and cell "
+            f"{int(empty[0].name) + 1} of each is empty. Give that column a name in the header, or "
+            "pass --header-row 0 to number the columns"
+        )
+    return InputError(
+        f"line {line} has more than the {width} cells of the others. Quote numbers and "
+        "text that hold the separator, or pass --separator"
+    )
 
 
 def _pieces(data: bytes, start: int) -> Iterator[memoryview]:

@@ -9,22 +9,26 @@ import polars as pl
 from frscn_stream.arrays import Indices
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
-from frscn_stream.historian.files.cells import COMPACT, EXCEL_NO_DATE, CellType
-from frscn_stream.historian.files.dates import count_unit, read_dates
+from frscn_stream.historian.files.cells import COMPACT, CellType
+from frscn_stream.historian.files.dates import count_unit, in_format, read_dates
 from frscn_stream.historian.files.headings import plain, words
 from frscn_stream.historian.files.layout import SAMPLE_ROWS
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.periods import period_starts
+from frscn_stream.historian.files.respellings import DATES, respelled
 from frscn_stream.historian.files.tables import Table, as_text
+from frscn_stream.historian.files.time_parts import clock_parts, date_parts, joined, refinements
 
 Time = list[int]
-"""One column, or a date and a time of day."""
+"""One column, or a date and a time of day, each of which may be in parts."""
 
 
 def find_times(table: Table, options: ReadOptions) -> list[Time]:
     if options.time_column is not None:
         named = [table.find(name) for name in options.time_column if name.lower() != "none"]
         return [named] if named else []
+    if options.time_format is not None:
+        return [_in_given_format(table, options.time_format)]
     kinds, names = _kinds(table), table.layout.names
     if "Time_ms" in names and "VarName" in names:  # WinCC's is exact, and has no date order
         return [[names.index("Time_ms")]]
@@ -48,7 +52,10 @@ def find_times(table: Table, options: ReadOptions) -> list[Time]:
         numbers = (at for at, kind in enumerate(kinds) if kind is CellType.NUMBER)
         found = sorted(found + [[at] for at in numbers if _counts_time(table, at, options)])
     if len(found) == 1 and len(found[0]) == 1 and _is_date_alone(table, found[0][0]):
-        found[0] += _time_of_day(table, found[0][0])
+        found[0] += _time_of_day(table, found[0])
+    elif all(_is_other_time(table, each) for each in found) and (date := date_parts(table)):
+        found.insert(0, date + _time_of_day(table, date))
+    found = [each + refinements(table, each) for each in found]
     if not found and CellType.CLOCK in kinds:
         name = names[kinds.index(CellType.CLOCK)]
         raise InputError(
@@ -57,18 +64,16 @@ def find_times(table: Table, options: ReadOptions) -> list[Time]:
     return found
 
 
-def time_cells(table: Table, time: Time, rows: int | None = None) -> tuple[pl.Series, bool]:
+def time_cells(
+    table: Table, time: Time, options: ReadOptions, rows: int | None = None
+) -> tuple[pl.Series, bool]:
     """As one column, and whether the cells were periods."""
     *dates, column = (table.columns[at][:rows] for at in time)
+    if options.time_format is not None:
+        return _spaced([*dates, column]) if dates else column, False
     starts = period_starts(column, has_dates=not dates)
     column = column if starts is None else starts
-    if dates:
-        day = as_text(dates[0]).str.strip_chars().str.replace(r" 00:00:00(\.0*)?$", "")
-        day = day.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3")
-        day = day.replace("", None).forward_fill()  # some logs give it on a day's first line alone
-        clock = as_text(column).str.strip_chars().str.strip_prefix(EXCEL_NO_DATE)
-        column = day + " " + clock.str.replace(r"^(\d\d?)$", "${1}:00")
-    return column, starts is not None
+    return joined(table, time, [*dates, column]) if dates else column, starts is not None
 
 
 def side_by_side(
@@ -79,10 +84,12 @@ def side_by_side(
         return []
     if options.layout == "pairs" or _headed_alike(table, spans):
         return spans
+    kinds, names = table.layout.kinds, table.layout.names
+    if not all(CellType.NUMBER in (kinds[at] for at in span) for _, span in spans):
+        return []
     own = [each for each in times if not _is_other_time(table, each)]
     if own != times:
         return side_by_side(table, own, options)
-    kinds, names = table.layout.kinds, table.layout.names
     has_gaps = all(
         kinds[time[0] - 1] is CellType.EMPTY and not names[time[0] - 1] for time in times[1:]
     )
@@ -172,12 +179,7 @@ def _paired(
     table: Table, first: Time, second: Time, options: ReadOptions
 ) -> tuple[Indices, Indices]:
     one, two = (
-        read_dates(
-            time_cells(table, each, 10 * SAMPLE_ROWS)[0],
-            table.first_line,
-            options.date_order,
-            options.time_unit,
-        )
+        read_dates(time_cells(table, each, options, 10 * SAMPLE_ROWS)[0], table.first_line, options)
         for each in (first, second)
     )
     both = one.readable & two.readable
@@ -205,7 +207,7 @@ def _kinds(table: Table) -> list[CellType]:
 
 
 def _has_clock(table: Table, at: int) -> bool:
-    cells = table.sample(at).str.replace(r" 00:00:00(\.0*)?$", "")
+    cells = respelled(table.sample(at), DATES).str.replace(r" 00:00:00(\.0*)?$", "")
     return bool(cells.str.contains(r"\d[:]\d|\s\d+\.\d\d").any())
 
 
@@ -215,23 +217,39 @@ def _is_date_alone(table: Table, at: int) -> bool:
     return not _has_clock(table, at)
 
 
-def _time_of_day(table: Table, date: int) -> list[int]:
-    dates = table.sample(date)
+def _time_of_day(table: Table, date: Time) -> list[int]:
     if clocks := [at for at, kind in enumerate(_kinds(table)) if kind is CellType.CLOCK]:
         return [min(clocks, key=lambda at: _is_other_time(table, [at]))]
-    hours = [
-        at
-        for at, name in enumerate(table.layout.names)
-        if headings.HOUR.fullmatch(plain(name))
-        and table.sample(at).str.contains(r"^([01]?\d|2[0-4])$").all()
-    ]
-    return hours[:1] if dates.n_unique() < len(dates) else []
+    return clock_parts(table, date)
+
+
+def _in_given_format(table: Table, form: str) -> Time:
+    """The first column whose cells are in it, or the first few that are so together."""
+    for count in range(1, form.count(" ") + 2):
+        for at in range(len(table.columns) - count + 1):
+            cells = _spaced([column.head(20) for column in table.columns[at : at + count]])
+            if 2 * in_format(cells, form).readable.sum() > cells.count():
+                return list(range(at, at + count))
+    raise InputError(
+        f'no column has times like "{form}"; correct --time-format, or name the columns with '
+        "--time-column"
+    )
+
+
+def _spaced(columns: list[pl.Series]) -> pl.Series:
+    cells, *others = (as_text(column).str.strip_chars() for column in columns)
+    for other in others:
+        cells = cells + " " + other
+    return cells
 
 
 def _counts_time(table: Table, at: int, options: ReadOptions) -> bool:
     """Whether a column of numbers is epoch counts, Excel day numbers or the like of 20250313."""
-    name, cells = table.layout.names[at], table.sample(at)
+    name = table.layout.names[at]
     named = bool(headings.TIME.search(name)) and name != "T"
+    if not named and at > 0:
+        return False
+    cells = table.sample(at)
     if named and (options.time_unit or cells.str.contains(COMPACT).all()):
         return True
     numbers = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).drop_nulls()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -56,7 +56,7 @@ def zones_in(table: Table, at: int, options: ReadOptions) -> Iterator[tuple[tzin
         try:
             yield _zone(cell, minutes), lines
         except ValueError:
-            if options.timezone is UTC:
+            if not options.has_zone:
                 raise InputError(
                     f'line {table.first_line + lines.argmax()}: "{cell}" in "{heading}" names more '
                     "than one offset, or none; pass --timezone"

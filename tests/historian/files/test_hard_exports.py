@@ -8,10 +8,24 @@ from pathlib import Path
 import pytest
 
 FOLDER = Path(__file__).with_name("hard-exports")
-CASES = tomllib.loads((FOLDER / "cases.toml").read_text("utf-8"))["case"]
+CASES = [
+    case | {"file": str(manifest.with_name(case["file"]).relative_to(FOLDER))}
+    for manifest in sorted(FOLDER.rglob("cases.toml"))
+    for case in tomllib.loads(manifest.read_text("utf-8"))["case"]
+]
+REFUSED = {"more/second-header.csv", "more/tag-blocks.csv", "more/autumn-hint.csv"}
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
+@pytest.mark.parametrize(
+    "case", [c for c in CASES if c["file"] in REFUSED], ids=lambda case: case["file"]
+)
+def test_a_refusal_says_what_settles_it(frscn, case):
+    assert case["or_refusal"][0] in frscn("convert", FOLDER / case["file"], code=2).err
+
+
+@pytest.mark.parametrize(
+    "case", [c for c in CASES if c["file"] not in REFUSED], ids=lambda case: case["file"]
+)
 def test_the_good_readings_are_those_of_the_manifest(frscn, case):
     out = frscn("convert", FOLDER / case["file"], *case["flags"]).out
     found = {
