@@ -193,6 +193,7 @@ def _updater(updater: schema.Projection | schema.Rls, n_weights: int) -> None:
     if isinstance(updater, schema.Rls):
         _shapes(updater, covariance=(size, size), penalty=size)
         _within("Rls.turn", updater.turn, 0, size)
+        _within("Rls.forgetting", updater.forgetting, 0.5, 1.001)
 
 
 def _history(history: schema.History, rows: int, width: int, state: int) -> None:

@@ -43,8 +43,8 @@ def read_dates(column: pl.Series, first_line: int, options: ReadOptions) -> Writ
     if column.dtype.is_temporal():
         zoned = getattr(column.dtype, "time_zone", None) is not None
         return _uniform(column.dt.epoch("us"), zoned)
-    if options.time_format is not None:
-        return in_format(column, options.time_format)
+    if options.time_format is not None and fits_format(column, options.time_format):
+        return _in_format(column, options.time_format)
     if column.dtype.is_numeric():
         if unit or not as_text(column.drop_nulls().head(200)).str.contains(COMPACT).all():
             return _counts(column, unit)
@@ -70,7 +70,13 @@ def read_dates(column: pl.Series, first_line: int, options: ReadOptions) -> Writ
     )
 
 
-def in_format(column: pl.Series, form: str) -> Written:
+def fits_format(column: pl.Series, form: str) -> bool:
+    """The format may be meant for another of the files."""
+    cells = column.head(200).drop_nulls().head(20)
+    return bool(2 * _in_format(cells, form).readable.sum() > len(cells))
+
+
+def _in_format(column: pl.Series, form: str) -> Written:
     """By the codes of `strptime`."""
     cells = as_text(column).str.strip_chars()
     seen = cells.drop_nulls().unique()

@@ -14,6 +14,7 @@ from frscn_stream.historian.files.tables import Table, as_text
 from frscn_stream.historian.messages.origins import Use
 
 _EVIDENCE_ROWS = 50_000
+_MOST_CANDIDATES = 100
 _SHORTEST_STATE = 5  # readings in a row
 _ENOUGH_READINGS = 12
 _MOST_LAB_LINES = 10_000
@@ -41,6 +42,9 @@ def series_columns(
     if not candidates:
         return {}
     names = table.layout.names
+    # A table with hundreds of such columns has tags of text, and each takes time to weigh.
+    likeliest = sorted(candidates, key=lambda at: not headings.names_series(names[at]))
+    candidates = sorted(likeliest[:_MOST_CANDIDATES])
     lines = _Lines(table, tag, candidates, rows, times, values)
     chosen: dict[int, Use] = {}
     open_: list[int] = []

@@ -52,7 +52,8 @@ OTHER_TIME = re.compile(
     r"|freig[ae]|eingang|bericht|gemeldet|erfass|récept|reçu|rapport|approu|recep|receb|aprob|aprov"
     r"|informe|报告|审核|報告|承認|受付"
 )
-HOUR = re.compile(r"h|hh|hr|hour|hourofday|stunde|heure|hora|ora|uur|час|時|时|시")
+_HOUR = "hh|hour|hourofday|stunde|heure|hora|ora|uur|час|時|时|시"
+HOUR = re.compile(f"h|hr|{_HOUR}")
 FAILURE = r"(?i)^\W*$|^#|^n/?a$|^n\.?d\.?$|nan|null|bad|fail|time ?out|no data|error|shutdown|^[<>]"
 ZONE = re.compile(
     r"(utc|gmt).*(offset|diff|versatz)|(offset|décalage).*(utc|gmt|horaire)|^tz(cd|code|name|id)?$"
@@ -63,7 +64,7 @@ ZONE = re.compile(
 _OF_SAMPLE = "sample|sampled|sampling|collection|collected|obs|observation|local|start|log|proben?"
 TIME_OF_DAY = re.compile(
     f"({_OF_SAMPLE})?(time|timeofday|clock|tod|uhrzeit|zeit|tijd|czas|время|时间|時刻|時間|시간|hhmm(ss)?"
-    f"|hrmn|hourmin(ute)?|hourminute|{HOUR.pattern})({_OF_SAMPLE}|taken|utc|gmt|lst|rtm|hhmm(ss)?|24h)?"
+    f"|hrmn|hourmin(ute)?|hourminute|{_HOUR})({_OF_SAMPLE}|taken|utc|gmt|lst|rtm|hhmm(ss)?|24h)?"
 )
 DATE = re.compile(
     f"({_OF_SAMPLE})?(date(time)?|(t|time)?stamp|datum|zeitstempel|fecha|дата|日期|日付|日時|일시)(utc)?"

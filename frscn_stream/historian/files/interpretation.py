@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from frscn_stream.arrays import Indices, Mask, Vector
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
-from frscn_stream.historian.files.accounting import Outcome, account_for
+from frscn_stream.historian.files.accounting.checks import account_for
+from frscn_stream.historian.files.accounting.notes import left_out_notes, unused_names
+from frscn_stream.historian.files.accounting.outcome import Outcome
 from frscn_stream.historian.files.ages import keeps_time
 from frscn_stream.historian.files.cells import CellType
 from frscn_stream.historian.files.export import Export, Series
 from frscn_stream.historian.files.grouping import may_number_points, series_columns
-from frscn_stream.historian.files.left_out import left_out_notes, unused_names
 from frscn_stream.historian.files.name_columns import (
     advice,
     are_designations,

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
@@ -20,12 +21,14 @@ from frscn_stream.historian.files.respellings import (
     NUMBERS,
     respelled_cell,
 )
+from frscn_stream.historian.files.suffixes import MULTIPLIERS
 from frscn_stream.historian.readings import MAX_TAGS
 
 SAMPLE_ROWS = 300
 
 _MOST_TITLE_ROWS = 100
 _MOST_UNIT_ROWS = 4
+_MOST_ROWS_ABOVE_TIMES = 20
 
 
 @dataclass
@@ -39,6 +42,7 @@ class Layout:
     kinds: list[CellType]
     has_header: bool
     title: list[str]  # the lines above the readings, but for the header
+    header: str = ""  # as it is written
     second_header: int | None = None  # the header's row, if there are readings above it
 
 
@@ -93,8 +97,8 @@ def find_layout(sample: list[list[str]], options: ReadOptions, spaced: bool = Fa
         at for at in filled if header < at < start and not names[-1].endswith(f".{rows[at][-1]}")
     ]
     units = next((rows[at] for at in labelled + under), blank)
-    is_second = _has_readings(rows[:header], kinds)
-    return Layout(start, names, above, units, kinds, True, title, header if is_second else None)
+    second = header if _has_readings(rows[:header], kinds) else None
+    return Layout(start, names, above, units, kinds, True, title, " ".join(rows[header]), second)
 
 
 def _check_width(sample: list[list[str]]) -> None:
@@ -125,36 +129,33 @@ def _has_readings(title: list[list[str]], kinds: list[CellType]) -> bool:
 
 def times_across(sample: list[list[str]]) -> bool:
     """Whether a row has the times, and each row below it is a tag: its name, and then numbers."""
-    for at, row in enumerate(sample[: _MOST_UNIT_ROWS * 5]):
+    for at, row in enumerate(sample[:_MOST_ROWS_ABOVE_TIMES]):
         dated = [k for k, cell in enumerate(row[:SAMPLE_ROWS]) if kind_of(cell) is CellType.MOMENT]
-        if len(dated) < 2 or dated[0] == 0 or len(dated) < dated[-1] - dated[0] + 1:
+        if len(dated) < 2 or dated[0] == 0 or len(dated) <= dated[-1] - dated[0]:
             continue
         below = [each for each in sample[at + 1 :][:_MOST_TITLE_ROWS] if len(each) > dated[0]]
         below = [each for each in below if kind_of(each[dated[0]]) is not CellType.CLOCK]
-        kinds = [
-            _column_kind([each[k] for each in below if k < len(each)])
-            for k in range(max(map(len, below), default=0))[: dated[-1] + 3]
-        ]
-        numbers = [k for k, kind in enumerate(kinds) if kind is CellType.NUMBER and k >= dated[0]]
-        is_named = bool(kinds) and CellType.TEXT in kinds[: dated[0]]
-        if is_named and CellType.MOMENT not in kinds and len({*numbers} & {*dated}) > 1:
+        columns = zip_longest(*(each[: dated[-1] + 3] for each in below), fillvalue="")
+        kinds = [_column_kind(list(column)) for column in columns]
+        numbers = {k for k, kind in enumerate(kinds) if kind is CellType.NUMBER}
+        if CellType.MOMENT in kinds or CellType.TEXT not in kinds[: dated[0]]:
+            continue
+        # Two dates over a row of names are the first and last of a report.
+        is_title = len(dated) == 2 and all(map(is_words, next(filter(any, below), [])))
+        if len(numbers & {*dated}) > 1 and not is_title:
             return True
     return False
 
 
+def _with_plain_numbers(row: list[str]) -> list[str]:
+    if not re.search(MAY_BE_RESPELLED_NUMBER, "".join(row)):
+        return row
+    return [respelled_cell(cell, NUMBERS) if len(cell) < 80 else cell for cell in row]
+
+
 def _without_units(sample: list[list[str]]) -> list[list[str]]:
     """71.5 °C is a number where others of its column have that unit, but "400 nm" is a name."""
-    sample = [
-        [
-            respelled_cell(cell, NUMBERS)
-            if len(cell) < 80 and re.search(MAY_BE_RESPELLED_NUMBER, cell)
-            else cell
-            for cell in row
-        ]
-        if re.search(MAY_BE_RESPELLED_NUMBER, "".join(row))
-        else row
-        for row in sample
-    ]
+    sample = [*map(_with_plain_numbers, sample)]
     body = [row for row in sample if any(row)]
     body = body[min(len(body) // 2, max(len(body) - 10, 1)) :][:10]
     cells = Counter(
@@ -169,7 +170,7 @@ def _without_units(sample: list[list[str]]) -> list[list[str]]:
         if variety[at] == 1
         or cells[at, unit] > 1
         or USUAL_UNIT.fullmatch(unit)
-        or unit in ("K", "M", "Mil", "$", "€")
+        or unit in MULTIPLIERS
     }
     if not columns:
         return sample

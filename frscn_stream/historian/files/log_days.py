@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frscn_stream.arrays import Indices, Mask
-from frscn_stream.historian.times import DAY
+from frscn_stream.historian.times import DAY, SECOND
 
 
 class Overrun(NamedTuple):
@@ -13,6 +13,16 @@ class Overrun(NamedTuple):
 
     lines: Mask
     is_certain: bool  # whether the log's steps would then be as steady as they are within a day
+
+
+def before_day_starts(wall: Indices, series: Indices, clock: str) -> Mask:
+    """The lines before that time of day. None of them, if moving them would upset their order:
+    then the flag is meant for another of the files."""
+    hours, minutes = map(int, clock.split(":"))
+    late: Mask = wall % DAY < (60 * hours + minutes) * 60 * SECOND
+    order = np.argsort(series, kind="stable")
+    before, after = ((np.diff(each[order]) < 0).sum() for each in (wall, wall + DAY * late))
+    return late if after <= before else np.zeros_like(late)
 
 
 def overrun(wall: Indices, series: Indices) -> Overrun | None:

@@ -125,7 +125,7 @@ def numbers_batches(table: Table, at: int) -> bool:
 def advice(table: Table, at: int, options: ReadOptions, splits: bool) -> Caution | None:
     """For a column that may be of grades or batches. `splits` says that it tells series apart."""
     heading, column = table.layout.names[at], table.columns[at]
-    if not heading or column.drop_nulls().n_unique() < 2:
+    if not heading or column.n_unique() - column.has_nulls() < 2:
         return None
     flag = shlex.quote(heading)
     if splits:
@@ -156,7 +156,8 @@ def _has_grades(table: Table, at: int) -> bool:
     """Designations such as S355 or B, which each last for some lines."""
     heading, column = table.layout.names[at], table.columns[at]
     is_product = headings.PRODUCT.search(plain(heading)) and headings.names_series(heading)
-    if column.dtype != pl.String or (_is_otherwise_headed(heading) and not is_product):
+    is_other = _is_otherwise_headed(heading) or re.search(r"\d", heading)  # a tag has a number
+    if column.dtype != pl.String or (is_other and not is_product):
         return False
     cells = column.drop_nulls().str.strip_chars()
     names = cells.unique()

@@ -68,14 +68,14 @@ class Numbers:
             return cells.str.contains(pattern).fill_null(False).to_numpy().reshape(len(columns), -1)
 
         is_other = ~where(r"^-?[0-9]+([.,][0-9]+)?$") & where("^")
-        has_point, has_comma = where(r"\.").any(axis=1), where(",").any(axis=1)
-        is_clear = (where("[.,]") & ~where(r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$")).any(axis=1)
+        points, commas = where(r"\."), where(",")
+        is_clear = (points | commas) & ~where(r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$")
         values = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
         for n, at in enumerate(columns):
-            marks = {mark for mark, has in ((".", has_point[n]), (",", has_comma[n])) if has}
+            marks = {mark for mark, has in ((".", points), (",", commas)) if has[n].any()}
             if (
                 not is_other[n].any()
-                and len(marks) == is_clear[n]
+                and len(marks) == is_clear[n].any()
                 and not (self._forced and marks - {self._forced})
             ):
                 self._plain[at], self._marks[at] = values.reshape(len(columns), -1)[n], marks

@@ -36,6 +36,7 @@ class Block:
     counters: list[int] = field(default_factory=list)  # among `values`
     others: list[int] = field(default_factory=list)  # unless they tell series apart, unused
     is_tall: bool = False
+    is_beside: bool = False  # other blocks
     named: list[int] = field(default_factory=list)  # of --grade and --batch
     batch: int | None = None  # its column, if `time` is the batch's age or there is none
 
@@ -160,7 +161,10 @@ def _line_qualities(table: Table, columns: list[int]) -> list[int]:
 def _wide(
     table: Table, time: Time, columns: list[int], beside: bool, options: ReadOptions
 ) -> Block:
-    layout, block = table.layout, Block(time, tag=_given(table, options.tag_column))
+    layout, block = (
+        table.layout,
+        Block(time, tag=_given(table, options.tag_column), is_beside=beside),
+    )
     leading: list[int] = []  # qualities that stand before all values
     by_name = {plain(layout.names[at]): at for at in columns}
     unqualified: list[int] = []  # value columns since the last quality

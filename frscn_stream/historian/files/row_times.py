@@ -13,7 +13,7 @@ from frscn_stream.historian.files.ages import read_ages
 from frscn_stream.historian.files.cells import CellType
 from frscn_stream.historian.files.dates import read_dates
 from frscn_stream.historian.files.export import Export
-from frscn_stream.historian.files.log_days import overrun
+from frscn_stream.historian.files.log_days import before_day_starts, overrun
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.roles import Block
 from frscn_stream.historian.files.stated_zones import stated_zone
@@ -49,12 +49,11 @@ class RowReader:
 
     def past_midnight(self, rows: Rows, series: Indices) -> Rows:
         """Give the next date to the lines that a log keeps under the old one."""
-        if self.options.day_starts is not None and self.block.time and rows.ages is None:
-            hours, minutes = map(int, self.options.day_starts.split(":"))
-            late = rows.times % DAY < (60 * hours + minutes) * 60 * SECOND
-            if rows.zoned.any() and late.any():
-                raise InputError("its times have zones of their own; leave out --day-starts")
-        elif not rows.zoned.any() and (found := overrun(rows.times, series)) and found.is_certain:
+        if rows.zoned.any():
+            return rows
+        if self.options.day_starts is not None:
+            late = before_day_starts(rows.times, series, self.options.day_starts)
+        elif (found := overrun(rows.times, series)) and found.is_certain:
             late = found.lines
         else:
             return rows

@@ -8,12 +8,12 @@ import polars as pl
 
 from frscn_stream.arrays import Indices, Mask, Vector
 
-_MULTIPLIERS = {"": 1.0, "%": 1e-2, "‰": 1e-3, "m": 1e-3, "µ": 1e-6, "μ": 1e-6}
-_MULTIPLIERS |= dict.fromkeys(("k", "K", "Tsd", "Tsd."), 1e3)
-_MULTIPLIERS |= dict.fromkeys(("M", "Mil", "Mio", "Mio."), 1e6)
-_MULTIPLIERS |= dict.fromkeys(("G", "B", "Bil", "Mrd", "Mrd."), 1e9)
-_MULTIPLIERS |= dict.fromkeys(("T", "Tri"), 1e12)
-_MULTIPLIERS |= dict.fromkeys("$€£¥₹₩", 1.0)
+MULTIPLIERS = {"": 1.0, "%": 1e-2, "‰": 1e-3, "m": 1e-3, "µ": 1e-6, "μ": 1e-6}
+MULTIPLIERS |= dict.fromkeys(("k", "K", "Tsd", "Tsd."), 1e3)
+MULTIPLIERS |= dict.fromkeys(("M", "Mil", "Mio", "Mio."), 1e6)
+MULTIPLIERS |= dict.fromkeys(("G", "B", "Bil", "Mrd", "Mrd."), 1e9)
+MULTIPLIERS |= dict.fromkeys(("T", "Tri"), 1e12)
+MULTIPLIERS |= dict.fromkeys("$€£¥₹₩", 1.0)
 _NEAR, _APART = 10, 30  # ratios between the sizes of two kinds of cell
 
 
@@ -37,11 +37,11 @@ def read_suffixes(
         usual = min(at, key=lambda suffix: (-len(at[suffix]), suffix))
         sizes = {suffix: np.abs(values[where]) for suffix, where in at.items()}
         sizes = {suffix: each[each > 0] for suffix, each in sizes.items() if each.any()}
-        factors = {_MULTIPLIERS.get(suffix) for suffix in at}
+        factors = {MULTIPLIERS.get(suffix) for suffix in at}
         could_multiply = None not in factors and len(factors) == len(at) > 1
         if could_multiply and (rule == "multiply" or (rule is None and _are_multipliers(sizes))):
             for suffix in at.keys() - {""}:
-                scaled = values[at[suffix]] * _MULTIPLIERS[suffix]
+                scaled = values[at[suffix]] * MULTIPLIERS[suffix]
                 values[at[suffix]] = [float(f"{each:.15g}") for each in scaled.tolist()]
                 multiplied += len(scaled)
             continue
@@ -59,11 +59,11 @@ def _are_multipliers(sizes: dict[str, Vector]) -> bool:
     """Whether multiplying puts each kind next above another, where they were far apart."""
     if "%" in sizes or len(sizes) < 2:
         return False
-    ordered = sorted(sizes, key=_MULTIPLIERS.__getitem__)
+    ordered = sorted(sizes, key=MULTIPLIERS.__getitem__)
     return all(
         sizes[small].max() > _APART * sizes[large].min()
         and 1
-        <= sizes[large].min() * _MULTIPLIERS[large] / _MULTIPLIERS[small] / sizes[small].max()
+        <= sizes[large].min() * MULTIPLIERS[large] / MULTIPLIERS[small] / sizes[small].max()
         < _NEAR
         for small, large in pairwise(ordered)
     )

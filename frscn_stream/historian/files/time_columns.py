@@ -10,12 +10,12 @@ from frscn_stream.arrays import Indices
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.cells import COMPACT, CellType
-from frscn_stream.historian.files.dates import count_unit, in_format, read_dates
+from frscn_stream.historian.files.dates import count_unit, fits_format, read_dates
 from frscn_stream.historian.files.headings import plain, words
 from frscn_stream.historian.files.layout import SAMPLE_ROWS
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.periods import period_starts
-from frscn_stream.historian.files.respellings import DATES, respelled
+from frscn_stream.historian.files.respellings import DATES, respelled_cell
 from frscn_stream.historian.files.tables import Table, as_text
 from frscn_stream.historian.files.time_parts import clock_parts, date_parts, joined, refinements
 
@@ -27,8 +27,8 @@ def find_times(table: Table, options: ReadOptions) -> list[Time]:
     if options.time_column is not None:
         named = [table.find(name) for name in options.time_column if name.lower() != "none"]
         return [named] if named else []
-    if options.time_format is not None:
-        return [_in_given_format(table, options.time_format)]
+    if options.time_format is not None and (given := _in_given_format(table, options.time_format)):
+        return [given]
     kinds, names = _kinds(table), table.layout.names
     if "Time_ms" in names and "VarName" in names:  # WinCC's is exact, and has no date order
         return [[names.index("Time_ms")]]
@@ -56,6 +56,8 @@ def find_times(table: Table, options: ReadOptions) -> list[Time]:
     elif all(_is_other_time(table, each) for each in found) and (date := date_parts(table)):
         found.insert(0, date + _time_of_day(table, date))
     found = [each + refinements(table, each) for each in found]
+    if not found and options.time_format is not None and options.batch is None:
+        raise InputError(f'no column has times like "{options.time_format}"; correct --time-format')
     if not found and CellType.CLOCK in kinds:
         name = names[kinds.index(CellType.CLOCK)]
         raise InputError(
@@ -69,8 +71,10 @@ def time_cells(
 ) -> tuple[pl.Series, bool]:
     """As one column, and whether the cells were periods."""
     *dates, column = (table.columns[at][:rows] for at in time)
-    if options.time_format is not None:
-        return _spaced([*dates, column]) if dates else column, False
+    if options.time_format is not None and fits_format(
+        cells := _spaced([*dates, column]), options.time_format
+    ):
+        return cells, False
     starts = period_starts(column, has_dates=not dates)
     column = column if starts is None else starts
     return joined(table, time, [*dates, column]) if dates else column, starts is not None
@@ -207,8 +211,9 @@ def _kinds(table: Table) -> list[CellType]:
 
 
 def _has_clock(table: Table, at: int) -> bool:
-    cells = respelled(table.sample(at), DATES).str.replace(r" 00:00:00(\.0*)?$", "")
-    return bool(cells.str.contains(r"\d[:]\d|\s\d+\.\d\d").any())
+    cells = (respelled_cell(cell, DATES) for cell in table.sample(at).unique(maintain_order=True))
+    dates = (re.sub(r" 00:00:00(\.0*)?$", "", cell) for cell in cells)
+    return any(re.search(r"\d:\d|\s\d+\.\d\d", cell) for cell in dates)
 
 
 def _is_date_alone(table: Table, at: int) -> bool:
@@ -227,13 +232,10 @@ def _in_given_format(table: Table, form: str) -> Time:
     """The first column whose cells are in it, or the first few that are so together."""
     for count in range(1, form.count(" ") + 2):
         for at in range(len(table.columns) - count + 1):
-            cells = _spaced([column.head(20) for column in table.columns[at : at + count]])
-            if 2 * in_format(cells, form).readable.sum() > cells.count():
+            cells = _spaced([each.head(SAMPLE_ROWS) for each in table.columns[at : at + count]])
+            if fits_format(cells, form):
                 return list(range(at, at + count))
-    raise InputError(
-        f'no column has times like "{form}"; correct --time-format, or name the columns with '
-        "--time-column"
-    )
+    return []
 
 
 def _spaced(columns: list[pl.Series]) -> pl.Series:

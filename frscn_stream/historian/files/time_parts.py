@@ -20,7 +20,7 @@ _PARTS = {  # the heading, and the cells
     "day of year": ("doy|dayofyear|yday|jday|julian(day)?|days?", r"[012]?\d?\d|3[0-6]\d"),
     "hour": (headings.HOUR.pattern, r"[01]?\d|2[0-4]"),
     "minute": ("minutes?|minuten?|minuto|mins?|mn|mi|mm|分|분", r"[0-5]?\d"),
-    "second": ("seconds?|sekunden?|seconde|segundo|secs?|ss|s|秒|초", r"[0-5]?\d([.,]\d+)?|60"),
+    "second": ("seconds?|sekunden?|seconde|segundo|secs?|ss|秒|초", r"[0-5]?\d([.,]\d+)?|60"),
     "millisecond": ("milliseconds?|millis|millitm|msecs?|ms", r"\d{1,3}"),
 }  # fmt: skip
 
@@ -59,14 +59,21 @@ def date_parts(table: Table) -> list[int]:
 def clock_parts(table: Table, date: list[int]) -> list[int]:
     """The columns of numbers that are the time of day for these dates, if that is plain."""
     for at in (at for at in range(len(table.columns)) if at not in date):
+        heading = plain(table.layout.names[at])
         if is_part(table, at, "hour"):
+            # Beside one line a day, H may be hydrogen.
+            if (
+                heading in ("h", "hr")
+                and len(date) == 1
+                and table.sample(date[0]).is_unique().all()
+            ):
+                continue
             parts = [at]
             for part in ("minute", "second"):
                 if not is_part(table, parts[-1] + 1, part):
                     break
                 parts.append(parts[-1] + 1)
             return parts
-        heading = plain(table.layout.names[at])
         if headings.TIME_OF_DAY.fullmatch(heading) and _is_packed(table.sample(at), heading):
             return [at]
     return []
@@ -87,11 +94,19 @@ def _is_packed(cells: pl.Series, heading: str) -> bool:
 def refinements(table: Table, time: list[int]) -> list[int]:
     """Columns right after a time of day that say which half of the day, or the milliseconds."""
     at = max(time) + 1
-    if at >= len(table.columns):
+    if at >= len(table.columns) or not (
+        table.layout.kinds[at] is CellType.TEXT or is_part(table, at, "millisecond")
+    ):
         return []
     if table.layout.kinds[at] is CellType.TEXT and _holds(table, at, _HALF_DAY):
         return [at]
     has_seconds = is_part(table, at - 1, "second") or _holds(table, at - 1, r":\d\d:\d\d(\.0+)?$")
+    if (
+        plain(table.layout.names[at]) == "ms"
+        and at - 1 in time[:1]
+        and table.sample(at - 1).is_unique().all()
+    ):
+        return []  # it may as well be a measurement
     return [at] if has_seconds and is_part(table, at, "millisecond") else []
 
 
@@ -99,7 +114,7 @@ def joined(table: Table, time: list[int], columns: list[pl.Series]) -> pl.Series
     """`columns` are the cells of `time`: a date or its parts, and then a time of day or its."""
     cells = [as_text(column).str.strip_chars().replace("", None) for column in columns]
     ending: str | pl.Series = ""
-    if refinements(table, time[:-1]) == time[-1:]:
+    if _holds(table, time[-1], _HALF_DAY) or is_part(table, time[-1], "millisecond"):
         is_half, last = _holds(table, time[-1], _HALF_DAY), cells.pop()
         ending = " " + last if is_half else "." + last.str.zfill(3)
         ending, cells[-1] = ending.fill_null(""), cells[-1].str.replace(r"(:\d\d)\.0+$", "$1")

@@ -146,6 +146,30 @@ def test_a_night_in_doubt_stops_the_run(read):
     assert dated(read(file, day_starts="10:00"))["A"]["2025-03-15T09:30:00Z"] == 5.5
 
 
+def test_a_flag_for_one_file_leaves_the_other_as_it_is(read):
+    plant = "Time,B\n" + "".join(f"2025-03-14 {hour:02}:00,{hour}.5\n" for hour in range(12))
+    odd = "%Y day %j at %H.%M"
+    both = dated(read(plant, written("t", odd), time_format=odd))
+    assert both == dated(read(plant)) | RIGHT
+    log = (MISLEADING / "log-day.csv").read_text()
+    assert dated(read(plant, log, day_starts="07:00")) == dated(read(plant, log))
+
+
+@pytest.mark.parametrize(
+    ("file", "tags"),
+    [
+        ("Date,H,S\n2025-03-13,13,8\n2025-03-14,14,9\n", ["H", "S"]),
+        ("Date,Hour,Minute,S\n2025-03-13,8,5,8.5\n2025-03-13,8,15,9.5\n", ["S"]),
+        ("Time,ms,A\n@08:00:00,12,1.5\n@08:00:10,14,2.5\n", ["ms", "A"]),
+        ("Date,Residence time,A\n2025-03-13,1230,1.5\n2025-03-14,1245,2.5\n", ["Residence time", "A"]),
+        ("Period,2025-03-01,2025-03-31\nTag,Time,Value\nA,1741852800,1.5\nA,1741852860,2.5\n", ["A"]),
+        ("Time,A,A\n,Min,Max\n@08:00,1.5,2.5\nTime,A,A\n,Min,Max\n@08:01,1.5,2.5\n", ["A.Min", "A.Max"]),
+    ],
+)  # fmt: skip
+def test_what_only_resembles_a_time_or_a_header_is_read_as_it_is(read, file, tags):
+    assert list(read(file).series) == tags
+
+
 def test_a_long_log_through_the_autumn_change_names_the_zone_flag(read):
     hours = [*range(3), *range(2, 20)]
     export = read(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from frscn_stream.historian.files.accounting import Outcome
+from frscn_stream.historian.files.accounting.outcome import Outcome
 from frscn_stream.historian.files.cells import CellType
 from frscn_stream.historian.files.tables import as_text
 

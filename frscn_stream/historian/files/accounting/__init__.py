@@ -1,0 +1,1 @@
+"""The stage that accounts for every line and column of a table."""
