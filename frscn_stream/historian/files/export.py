@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from frscn_stream.arrays import Indices, Vector
 from frscn_stream.errors import Caution, InputError
 from frscn_stream.historian.quality import BAD, UNCERTAIN
 from frscn_stream.historian.readings import MAX_TAGS, Readings, checked_name, find_tag, fold
-from frscn_stream.historian.times import SECOND, format_duration, format_time, round_duration
+from frscn_stream.historian.times import DAY, SECOND, format_duration, format_time, round_duration
 
 _CHUNK = 1_000
+_AUTUMN_HINT = ". They are in the hour that comes twice when clocks go back, so pass --timezone"
 
 
 class Series(NamedTuple):
@@ -52,10 +54,14 @@ class Export:
     skipped: int = 0  # lines
     repeats: int = 0
     corrections: int = 0
+    clock_hint: str = ""  # on why there were corrections
     counters: dict[str, Series] = field(default_factory=dict)  # tags only if asked for by name
     heartbeats: dict[str, Indices] = field(default_factory=dict)  # when values were only resent
     keep_alives: dict[str, Series] = field(default_factory=dict)  # when they were only implied
     tags_by_file: list[set[str]] = field(default_factory=list)  # if several were merged
+    names: dict[str, dict[float, str]] = field(default_factory=dict)  # of grades and batches
+    text_columns: list[str] = field(default_factory=list)  # that are left out
+    is_placed: bool = False  # whether its readings have taken their times from another file's
 
     def add(self, name: str, series: Series) -> None:
         """Of two readings at one time, the one added later stands."""
@@ -68,7 +74,7 @@ class Export:
         self.series[tag] = series
 
     def merge(self, other: "Export") -> None:
-        if not (self.timed and other.timed):
+        if not ((self.timed and other.timed) or self.is_placed or other.is_placed):
             name = other.name if self.timed else self.name
             raise InputError(f"{name} has no times, so it cannot be combined; see --time-column")
         spellings = {fold(tag): tag for tag in self.series}
@@ -78,6 +84,8 @@ class Export:
             tag = name if name in self.series else spellings.get(fold(name), name)
             self.add(tag, series)
             self.tags_by_file[-1].add(tag)
+            if name in other.names:
+                self.names[tag] = other.names[name] | self.names.get(tag, {})
         self.counters |= other.counters
         for tag, times in other.heartbeats.items():
             self.heartbeats[tag] = np.append(self.heartbeats.get(tag, times[:0]), times)
@@ -88,6 +96,7 @@ class Export:
         self.skipped += other.skipped
         self.repeats += other.repeats
         self.corrections += other.corrections
+        self.clock_hint = self.clock_hint or other.clock_hint
 
     def find(self, name: str) -> str:
         if self.positional and name.isdecimal() and int(name) < len(self.series):
@@ -146,10 +155,20 @@ class Export:
 
     def typical_step(self, tags: list[str]) -> int | None:
         """The median, over `tags`, of the usual time between a tag's readings."""
-        gaps = [np.diff(self.series[tag].times[:100_000]) for tag in tags]
+        gaps = [self.gaps(self.series[tag].times[:100_000]) for tag in tags]
         # A tag that reports on change skips many scans, so its shorter gaps tell the scan period.
         steps = [np.quantile(each, 0.25, method="lower") for each in gaps if len(each)]
         return round_duration(float(np.quantile(steps, 0.5, method="lower"))) if steps else None
+
+    @staticmethod
+    def gaps(times: Indices) -> Indices:
+        """Between times, but not between the lines of one time that their names set apart."""
+        gaps = np.diff(times)
+        return gaps[gaps > 1] if (gaps > 1).any() else gaps
+
+    def named(self, tag: str, codes: pl.Series) -> pl.Series:
+        """The names of a grade or a batch for their codes."""
+        return codes.replace_strict(self.names[tag], default=None, return_dtype=pl.String)
 
     def format_time(self, time: int) -> str:
         return format_time(time) if self.timed else f"row {time // SECOND}"
@@ -176,6 +195,7 @@ class Export:
             Caution(
                 f"{self.corrections:,} readings gave way to a later one for the same tag and time. "
                 "If those are different series or times, see --tag-column and --time-column"
+                + self.clock_hint
             )
         ] * bool(self.corrections)
         return [*self.notes, *replaced, f"{len(tags)} tags: {listed}", span, tally]
@@ -186,17 +206,27 @@ class Export:
         at = np.flatnonzero(superseded)
         old, new = series.values[at], series.values[at + 1]
         differing = int(((old != new) & ~(np.isnan(old) & np.isnan(new))).sum())
+        hint = _AUTUMN_HINT * _fall_in_autumns_repeated_hour(series.times[at])
         if differing > max(1, len(series.times) // 5) and not _outruns_its_clock(as_given):
             raise InputError(
                 f'{self.name}: "{tag}" has {differing:,} conflicting readings at repeated times, '
                 f"first at {self.format_time(int(series.times[at[0]]))}. If it holds several "
                 "assets, export one, or name what tells them apart, as in --tag-column "
                 "Point,Analysis. If its times were cut short, or are in two columns, see "
-                "--time-column"
+                "--time-column" + hint
             )
+        if hint and differing:
+            self.clock_hint = hint
         self.repeats += len(at) - differing
         self.corrections += differing
         return series.take(~superseded)
+
+
+def _fall_in_autumns_repeated_hour(times: Indices) -> bool:
+    """Whether most are in the small hours of a Sunday, in a month when some clocks go back."""
+    months = times.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    is_sunday, is_night = times // DAY % 7 == 3, times % DAY <= DAY // 6
+    return bool(2 * (np.isin(months, (4, 10, 11)) & is_sunday & is_night).sum() > len(times))
 
 
 def _outruns_its_clock(series: Series) -> bool:

@@ -9,10 +9,12 @@ from frscn_stream.arrays import Indices, Vector
 from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.cells import CellType
 from frscn_stream.historian.files.headings import plain, words
+from frscn_stream.historian.files.layout import SAMPLE_ROWS
 from frscn_stream.historian.files.tables import Table, as_text
 from frscn_stream.historian.messages.origins import Use
 
 _EVIDENCE_ROWS = 50_000
+_MOST_CANDIDATES = 100
 _SHORTEST_STATE = 5  # readings in a row
 _ENOUGH_READINGS = 12
 _MOST_LAB_LINES = 10_000
@@ -23,7 +25,10 @@ def may_number_points(table: Table, at: int) -> bool:
     """In a lab's table, a column with a few different numbers might be of sample points."""
     lines = len(table.columns[at])
     most = min(_MOST_NUMBERED_POINTS, lines // 3)
-    return lines <= _MOST_LAB_LINES and table.sample(at).n_unique() <= most
+    return (
+        lines <= _MOST_LAB_LINES
+        and len({*table.columns[at].head(SAMPLE_ROWS).to_list()} - {None}) <= most
+    )
 
 
 def series_columns(
@@ -37,6 +42,9 @@ def series_columns(
     if not candidates:
         return {}
     names = table.layout.names
+    # A table with hundreds of such columns has tags of text, and each takes time to weigh.
+    likeliest = sorted(candidates, key=lambda at: not headings.names_series(names[at]))
+    candidates = sorted(likeliest[:_MOST_CANDIDATES])
     lines = _Lines(table, tag, candidates, rows, times, values)
     chosen: dict[int, Use] = {}
     open_: list[int] = []

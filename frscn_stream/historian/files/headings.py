@@ -1,5 +1,6 @@
 """What a column's heading says of it. Where no word here fits, the column's cells decide."""
 
+import functools
 import re
 
 _CODE = (
@@ -51,13 +52,32 @@ OTHER_TIME = re.compile(
     r"|freig[ae]|eingang|bericht|gemeldet|erfass|récept|reçu|rapport|approu|recep|receb|aprob|aprov"
     r"|informe|报告|审核|報告|承認|受付"
 )
-HOUR = re.compile(r"h|hr|hour|hourofday|stunde|heure|hora|ora|uur|час|時|时")
+_HOUR = "hh|hour|hourofday|stunde|heure|hora|ora|uur|час|時|时|시"
+HOUR = re.compile(f"h|hr|{_HOUR}")
+FAILURE = r"(?i)^\W*$|^#|^n/?a$|^n\.?d\.?$|nan|null|bad|fail|time ?out|no data|error|shutdown|^[<>]"
 ZONE = re.compile(
     r"(utc|gmt).*(offset|diff|versatz)|(offset|décalage).*(utc|gmt|horaire)|^tz(cd|code|name|id)?$"
     r"|^(tz)?offset(h|hours?|min|minutes)$|^tzoffset|timezone|zeitzone|fuseau|zonahoraria|fusohor|时区"
 )
 
 # These are matched against the whole of `plain(heading)`.
+_OF_SAMPLE = "sample|sampled|sampling|collection|collected|obs|observation|local|start|log|proben?"
+TIME_OF_DAY = re.compile(
+    f"({_OF_SAMPLE})?(time|timeofday|clock|tod|uhrzeit|zeit|tijd|czas|время|时间|時刻|時間|시간|hhmm(ss)?"
+    f"|hrmn|hourmin(ute)?|hourminute|{_HOUR})({_OF_SAMPLE}|taken|utc|gmt|lst|rtm|hhmm(ss)?|24h)?"
+)
+DATE = re.compile(
+    f"({_OF_SAMPLE})?(date(time)?|(t|time)?stamp|datum|zeitstempel|fecha|дата|日期|日付|日時|일시)(utc)?"
+)
+DURATION = re.compile(
+    r".*(elapsed|time|duration|zeit|dauer|temps|durée|tiempo|second|minute|hour|stamp|epoch|unix).*"
+    r"|t|ms|s|secs?|mins?|h|hrs?|days?|age"
+)
+_GOOD = "good|valid|ok|reliable|gültig|valide"
+_BAD = "bad|invalid|ungültig|suspect|stale|rejected|error|fault|failed"
+VALIDITY = re.compile(
+    f"(?P<tag>.*?)(is|has)?(data|value|quality)?(is)?((?P<bad>{_BAD}|not({_GOOD}))|{_GOOD})(flag|data|value)?"
+)
 TAG = re.compile(
     r"(tag|var|variable|point|pipoint|signal|item|channel|parameter|sensor|node|metric|attribute)"
     r"(name|path|id)?|field|name|path|id|messstelle|analyte|analysis|component|test"
@@ -75,6 +95,7 @@ ANY_VALUE = re.compile(
     r"(value|result|reading|entry|ergebnis|wert|resultado|résultat|risultato|valore|waarde|resultaat"
     r"|结果|数值|值|結果|値|測定値|결과|값|значение|результат)(value|number|numeric)?"
 )
+TEXT_VALUE = re.compile(r"(string|str|text|v)value|value(string|str|text)|svalue")
 QUALITY = re.compile(
     r"(opc|data)?(quality(code)?|status(code)?)|validity|dataintegrity|good|questionable|q|qualität"
 )
@@ -83,7 +104,21 @@ ANY_QUALITY = re.compile(
 )
 NUMBERED = re.compile(f"({_CODE}|de|of|d){{0,2}}({_COUNTED}){{1,2}}({_CODE}|index|count|counter)?")
 INDEX = re.compile(f"unnamed\\d*|indexlevel\\d|index|idx|counter|序号|{_CODE}")
-ELAPSED = re.compile(r"time\w{0,4}|zeit\w{0,3}")
+GRADE = _made_of(
+    "grade|recipe|sku|formulation|alloy|steel|cement|resin|sorte|güte|rezept|rezeptur|werkstoff"
+    "|nuance|recette|grado|receta|ricetta|марка|сорт|牌号|钢种|配方|品種|銘柄|鋼種|강종"
+    "|(product|paper|polymer|material)(grade|recipe)"
+)
+BATCH = _made_of(
+    "batch|lot|heat|coil|cast|melt|run|reel|chargen?|schmelze|lote|lotto|colada|coulée|партия"
+    "|партии|плавка|плавки|批号|批次|炉号|ロット|バッチ"
+)
+_AGE = "age|time|elapsed|hours?|days?|minutes?|seconds?|alter|zeit|temps|tiempo|tempo|eft|时间|時間"
+AGE = re.compile(
+    f"(batch|run|culture|process|fermentation|elapsed|relative|rel|sample|sampling){{0,2}}({_AGE}|t)"
+    "(in)?(ms|s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days)?"
+)
+ELAPSED = re.compile(r"time\w{0,4}|zeit\w{0,3}|xvalue|elapsed\w{0,12}")
 
 # These are looked for in `words(heading)`.
 _CODE_WORD = re.compile(rf"(\b({_CODE}|description|definition)\b|(id|nr|nummer|编号|番号)$)")
@@ -94,9 +129,13 @@ REMARK = re.compile(
     r"|prüfer|bearbeiter|benutzer|bediener|laborant|bemerkung|kommentar|schicht|charge|opérat|remarque"
     r"|équipe\b|analista|operador|usuario|observa|comentario|turno|\blote\b|备注|班次|人|员|備考|担当"
 )
+PRODUCT = re.compile(r"produ[ckit]|material")
+QUANTITY = re.compile(r"heat|coil|cast|melt|run|reel|charge")  # as well as a word for a batch
+NOT_A_QUALITY = re.compile(r"spec\b|substitut|annotat|manual|report|accredit|replicat|retest")
 UNIT = re.compile(r"units?\b|uom|einheit|unité|unidad|unità|eenheid|单位|単位")
 
 
+@functools.lru_cache(maxsize=2**16)
 def plain(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.lower().replace("#", "no"))[:80]
 
