@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks.public_data import MissingData, data_file
 from tests.support.broker import running_broker, why_no_broker
+from tests.support.cluster import running_cluster
 from tests.support.daemons import Site
 
 settings.register_profile(
@@ -51,9 +52,11 @@ def public_file():
 
 @pytest.fixture(scope="session")
 def broker():
+    """With FRSCN_BROKERS=3, a cluster. That has no listener for logins."""
     if reason := why_no_broker():
         pytest.skip(reason)
-    with running_broker(secure=True) as running:
+    three = os.environ.get("FRSCN_BROKERS") == "3"
+    with running_cluster() if three else running_broker(secure=True) as running:
         yield running
 
 

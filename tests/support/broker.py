@@ -14,6 +14,7 @@ import time
 import uuid
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaError
@@ -41,8 +42,8 @@ super.users=User:ANONYMOUS;User:sensor
 """
 _SETTINGS = """
 process.roles=broker,controller
-node.id=1
-controller.quorum.voters=1@127.0.0.1:{controller_port}
+node.id={node}
+controller.quorum.voters={voters}
 controller.listener.names=CONTROLLER
 inter.broker.listener.name=PLAINTEXT
 listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SECURE:SASL_SSL
@@ -105,6 +106,16 @@ def _run(*command):
         raise RuntimeError(f"{command[0]} failed:\n{done.stdout}{done.stderr}")
 
 
+class Quorum(NamedTuple):
+    cluster_id: str
+    ports: dict[int, int]  # of each node's controller
+
+    @classmethod
+    def of(cls, count):
+        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        return cls(cluster_id, {node: free_port() for node in range(1, count + 1)})
+
+
 class Broker:
     """With `secure`, a second listener takes SASL over TLS.
 
@@ -112,7 +123,11 @@ class Broker:
     `more` holds properties that override the others.
     """
 
-    def __init__(self, folder, port=None, secure=False, more=""):
+    heap = "768m"
+
+    def __init__(self, folder, port=None, secure=False, more="", quorum=None, node=1):
+        quorum = quorum or Quorum.of(1)
+        voters = ",".join(f"{n}@127.0.0.1:{each}" for n, each in quorum.ports.items())
         self.folder, self.process = Path(folder), None
         self.address = f"127.0.0.1:{port or free_port()}"
         self.secure_address = f"127.0.0.1:{free_port()}"
@@ -121,22 +136,28 @@ class Broker:
         self._settings = self.folder / "server.properties"
         self._settings.write_text(
             (_SETTINGS + _SECURITY * secure).format(
-                folder=folder, listeners=listeners, controller_port=free_port(), password=PASSWORD
+                folder=folder, listeners=listeners, password=PASSWORD,
+                node=node, voters=voters, controller_port=quorum.ports[node],
             )
             + more
-        )
+        )  # fmt: skip
         _fetch_jars()
         if secure:
             self._make_certificate()
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         scram = ["--add-scram", f"SCRAM-SHA-512=[name=sensor,password={PASSWORD}]"] * secure
-        storage = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}"]
+        storage = ["kafka.tools.StorageTool", "format", f"--cluster-id={quorum.cluster_id}"]
         _run(*self._java(), *storage, "-c", self._settings, *scram)
 
-    def start(self):
+    def launch(self):
         with (self.folder / "broker.log").open("a") as log:
             command = [*self._java(), "kafka.Kafka", self._settings]
             self.process = subprocess.Popen(command, stdout=log, stderr=log)
+
+    def start(self):
+        self.launch()
+        self.wait_until_up()
+
+    def wait_until_up(self):
         deadline = time.monotonic() + 90
         while self.process.poll() is None and time.monotonic() < deadline:
             with suppress(KafkaError), self.admin() as admin:
@@ -185,7 +206,7 @@ class Broker:
         quiet = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
         return [
             "java",
-            "-Xmx768m",
+            f"-Xmx{self.heap}",
             "-XX:+UseSerialGC",
             "-XX:TieredStopAtLevel=1",
             quiet,
