@@ -1,9 +1,17 @@
 # From the repository's root: docker build -f docker/Dockerfile -t frscn-stream .
-FROM python:3.12.8-slim-bookworm
 
+# The full image has the compiler and the Kerberos headers that gssapi is built with.
+FROM python:3.12.8-bookworm AS build
 COPY pyproject.toml README.md LICENSE /source/
 COPY frscn_stream /source/frscn_stream
-RUN pip install --no-cache-dir /source && rm -r /source \
+RUN python -m venv /opt/frscn \
+    && /opt/frscn/bin/pip install --no-cache-dir '/source[avro,aws,kerberos,opcua]'
+
+FROM python:3.12.8-slim-bookworm
+COPY --from=build /opt/frscn /opt/frscn
+ENV PATH=/opt/frscn/bin:$PATH
+RUN apt-get update && apt-get install -y --no-install-recommends libgssapi-krb5-2 \
+    && rm -r /var/lib/apt/lists/* \
     && useradd --uid 10001 --create-home frscn \
     && install -d -o frscn /data
 

@@ -53,6 +53,7 @@ def chart(
     title: str, queries: dict[str, str], span: int = 8, unit: str = "none"
 ) -> timeseries.Panel:
     panel = timeseries.Panel().title(title).datasource(SOURCE).span(span).height(8).unit(unit)
+    panel.legend(common.VizLegendOptions().show_legend(True))
     for letter, (legend, query) in zip("ABCDEF", queries.items()):
         panel.with_target(prometheus.Dataquery().ref_id(letter).expr(query).legend_format(legend))
     return panel

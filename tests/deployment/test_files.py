@@ -5,6 +5,7 @@ import json
 import re
 import runpy
 import sys
+import tomllib
 from pathlib import Path
 
 import jsonschema
@@ -67,6 +68,33 @@ def test_the_dashboard_is_current_and_fits_grafanas_schema():
     validator.validate(dashboard)
     dashboard["panels"][1]["gridPos"]["h"] = "tall"
     assert not validator.is_valid(dashboard)
+
+
+def test_every_chart_shows_its_legend():
+    panels = json.loads((DOCKER / "grafana/dashboard.json").read_text())["panels"]
+    charts = [each for each in panels if each["type"] == "timeseries"]
+    assert {each["options"]["legend"]["showLegend"] for each in charts} == {True}
+
+
+def test_the_image_has_every_extra_but_those_for_development():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    (extras,) = re.findall(r"/source\[(.+)\]", (DOCKER / "Dockerfile").read_text())
+    assert set(extras.split(",")) == project["optional-dependencies"].keys() - {"dev", "bench"}
+
+
+@pytest.mark.parametrize(
+    ("folder", "kind", "plugin", "key"),
+    [
+        ("predictions-out", "inputs", "kafka_consumer", "kafka_version"),
+        ("telegraf", "outputs", "kafka", "version"),
+    ],
+)
+def test_telegraf_speaks_a_version_that_kafka_4_and_the_oldest_cluster_know(
+    folder, kind, plugin, key
+):
+    settings = tomllib.loads((ROOT / "connectors" / folder / "telegraf.conf").read_text())
+    version = tuple(map(int, settings[kind][plugin][0][key].split(".")))
+    assert (2, 1, 0) <= version <= (2, 5, 0)
 
 
 def test_compose_is_valid_pinned_and_on_loopback():
