@@ -13,6 +13,7 @@ from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.mixture import Mixture
 from frscn_stream.model.archive import Archive
 from frscn_stream.model.drift import DriftDetector, ShadowTrial
+from frscn_stream.model.late_labels import archive_late_labels
 from frscn_stream.model.training_job import Trained, TrainingJob, keeping_ranges
 from frscn_stream.tuning.options import TuningOptions
 
@@ -112,6 +113,8 @@ class Retuner(msgspec.Struct):
         accepted = [] if frozen else block.scored()
         for scored in accepted:
             self._count(scored)
+        if not frozen:
+            archive_late_labels(self.archive, champion, block)
         if len(block.inputs):
             self.archive.append(block.inputs, block.statuses)
         for trial in filter(None, (self.trial, self.former_champion)):

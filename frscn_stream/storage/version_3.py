@@ -25,6 +25,7 @@ def model_file(file: Record) -> None:
             sensor["labels"] = {
                 "first_row": rows, "rows": rows, "started": False, "times": _stored(np.arange(0)),
                 "latest": 0, "early": [], "waiting": [], "received": 0, "unmatched": 0,
+                "earlier": [],
             }  # fmt: skip
     if file["regressor"] and file["regressor"]["model"]:
         _model(file["regressor"]["model"])
@@ -44,6 +45,7 @@ def snapshot(stored: Record) -> None:
     labels, held = aligner["labels"], aligner["held"]
     shift = rows - labels["rows"]
     labels |= {"first_row": shift, "rows": rows, "started": labels["rows"] > 0}
+    labels["earlier"], aligner["clock"]["ahead"] = [], []
     for waiting in labels["waiting"]:
         waiting[0] += shift
     if not aligner["plan"]["on_grid"]:

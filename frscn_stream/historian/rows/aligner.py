@@ -1,5 +1,6 @@
 """From readings to rows and labels, in event time. The same code serves files and Kafka."""
 
+import copy
 import math
 from typing import Any, NamedTuple
 
@@ -55,7 +56,8 @@ Item = Row | Scans | Label
 class Aligner(msgspec.Struct, dict=True):
     """On a grid, the row at t holds each tag's last good reading up to t. It closes when a reading
     later than t + lateness comes or, with no lateness, as soon as every tag has reported at t.
-    Off the grid, each message that holds an input is a row.
+    Off the grid, each message that holds an input is a row. Either way the clock decides which
+    readings are of the present, unless the model was fitted without times.
     """
 
     plan: Plan
@@ -82,7 +84,8 @@ class Aligner(msgspec.Struct, dict=True):
         readings = self.own(readings)
         values, plan, ready = readings.values, self.plan, []
         if not self._inputs.isdisjoint(values):
-            ready = self._onto_grid(readings) if plan.on_grid else self._as_row(readings)
+            timed = plan.on_grid or plan.max_gap is not None
+            ready = self._admit(readings) if timed else self._as_row(readings)
         for output, target in enumerate(plan.targets):
             label = values.get(target)
             if label is not None and label == label and target not in readings.uncertain:
@@ -92,24 +95,33 @@ class Aligner(msgspec.Struct, dict=True):
     def push_scans(self, times: Indices, table: Matrix) -> list[Item]:
         """A faster `push`, off the grid, of a good reading of each of the plan's tags in order."""
         ready: list[Item] = []
-        plan, labels = self.plan, self.labels
+        plan, labels, clock = self.plan, self.labels, self.clock
         while len(times):
-            count = self._uneventful(times, table) if len(times) >= _FEWEST_SCANS else 0
-            self.held.hold_scan(table[max(count - 1, 0)], labels.rows + max(count - 1, 0))
-            if count:
-                ready.append(Scans(times[:count], table[:count, : len(plan.inputs)]))
-                labels.add_rows(plan, times[:count])
+            count, time = 0, times.item(0)
+            if plan.max_gap is not None and not clock.is_next(time, plan.max_gap):
+                ready += self.push(Readings(time, dict(zip(self._tags, table[0].tolist()))))
             else:
-                ready += self._next_row(times.item(0)) + self._release()
+                count = self._uneventful(times, table) if len(times) >= _FEWEST_SCANS else 0
+                self.held.hold_scan(table[max(count - 1, 0)], labels.rows + max(count - 1, 0))
+                if count:
+                    ready.append(Scans(times[:count], table[:count, : len(plan.inputs)]))
+                    labels.add_rows(plan, times[:count])
+                else:
+                    ready += self._next_row(time) + self._release()
+                if plan.max_gap is not None:
+                    clock.advance(count or 1, labels.latest)
             times, table = times[count or 1 :], table[count or 1 :]
         return ready
 
     def flush(self, ended: bool = False) -> list[Row | Label]:
         """Close the rows up to the newest reading, since the stream is quiet or has `ended`."""
         ready: list[Row | Label] = []
-        doubted = self.clock.doubted
-        if ended and len({each.time for each in doubted}) > 1:
-            ready += self._take(self.clock.settle(self.plan.max_gap or 0))
+        clock, max_gap = self.clock, self.plan.max_gap or 0
+        if ended and not self.plan.on_grid:  # no later row is left for a wrong time to spoil
+            while clock.doubted:
+                ready += self._as_rows(clock.settle(max_gap))
+        elif ended and len({each.time for each in clock.doubted}) > 1:
+            ready += self._take(clock.settle(max_gap))
         return ready + self._close_all()
 
     @property
@@ -117,21 +129,35 @@ class Aligner(msgspec.Struct, dict=True):
         newest = self.clock.newest
         return newest is not None and self.next_row is not None and self.next_row <= newest
 
+    @property
+    def position(self) -> int | None:
+        """It changes with each reading of an input that takes the stream on."""
+        return self.clock.newest if self.plan.on_grid else self.labels.rows
+
+    def has_inputs(self, own: Readings) -> bool:
+        return not self._inputs.isdisjoint(own.values)
+
     def staleness(self) -> dict[str, float]:
         now = (self.clock.newest or 0) if self.plan.on_grid else self.labels.rows - 1
         return self.held.staleness(now, self._max_ages)
 
     def take_over_from(self, old: "Aligner") -> None:
-        """Continue another model's stream after a washout, keeping the tags that seldom report."""
-        self.broken, self.open, self.clock, self.next_row = True, {}, Clock(), None
-        if self.plan.on_grid and old.plan.on_grid and old.clock.newest is not None:
+        """Continue another model's stream, keeping its clock and the tags that seldom report.
+
+        There is a washout unless this one has had the other's last row.
+        """
+        behind = old.labels.latest - self.labels.latest
+        self.broken |= old.broken or not 0 <= behind < (self.plan.step or 1)
+        self.open, self.clock, self.next_row = {}, Clock(), None
+        if self.plan.on_grid == old.plan.on_grid and self.plan.max_gap is not None:
+            self.clock = copy.deepcopy(old.clock)
+        if self.plan.on_grid and self.clock.newest is not None:
             for time in sorted(old.open):
                 old.held.hold(old.open.pop(time), time)
             self.held = HeldValues()
             self.held.name(self._tags)
             self.held.take_from(old.held)
-            self.clock.newest = old.clock.newest
-            self.next_row = self._row_at_or_after(old.clock.newest + 1)
+            self.next_row = self._row_at_or_after(self.clock.newest + 1)
 
     def own(self, readings: Readings) -> Readings:
         """Only this plan's tags, in its spelling, with its sentinels as bad readings."""
@@ -161,6 +187,25 @@ class Aligner(msgspec.Struct, dict=True):
             plain &= (times < start) | (times >= stop)
         return len(plain) if plain.all() else int(plain.argmin())
 
+    def _admit(self, readings: Readings) -> list[Row | Label]:
+        admitted = self.clock.admit(readings, self.plan.max_gap or 0)
+        return self._take(admitted) if self.plan.on_grid else self._as_rows(admitted)
+
+    def _as_rows(self, admitted: list[Readings]) -> list[Row | Label]:
+        """A row for each that is later than the last."""
+        ready: list[Row | Label] = []
+        clock = self.clock
+        for readings in sorted(admitted, key=lambda each: each.time):
+            if clock.newest is None or readings.time > clock.newest:
+                clock.newest = readings.time
+                ready += self._release() if ready else []
+                ready += self._as_row(readings)
+                continue
+            self.late += 1
+            if readings.time == clock.newest:  # the rest of a scan, or a correction
+                self.held.hold(readings, self.labels.rows - 1)
+        return ready
+
     def _as_row(self, readings: Readings) -> list[Row | Label]:
         self.held.hold(readings, self.labels.rows)
         return self._next_row(readings.time)
@@ -173,12 +218,8 @@ class Aligner(msgspec.Struct, dict=True):
         hurried = labels.started and max_gap is not None and 4 * gap < (self.plan.step or 0)
         ready = self._row(time, labels.rows)
         if hurried and isinstance(row := ready[-1], Row):
-            self.late += gap <= 0
             row.flag("out of order" if gap <= 0 else "rows too close", UNCERTAIN)
         return ready
-
-    def _onto_grid(self, readings: Readings) -> list[Row | Label]:
-        return self._take(self.clock.admit(readings, self.plan.max_gap or 0))
 
     def _take(self, admitted: list[Readings]) -> list[Row | Label]:
         ready: list[Row | Label] = []

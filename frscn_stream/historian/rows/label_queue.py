@@ -1,6 +1,7 @@
 """Join each label to the row at its sample time, and hold it until it may be used."""
 
 import heapq
+from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -8,9 +9,11 @@ import msgspec
 import numpy as np
 
 from frscn_stream.arrays import Indices
+from frscn_stream.historian.rows import earlier_rows
 from frscn_stream.historian.rows.plan import Plan
 
 _MOST_EARLY_LABELS = 100_000
+_MOST_MISSED = 100  # that wait to be reported
 
 
 class Label(msgspec.Struct, tag=True, array_like=True, gc=False):
@@ -30,7 +33,16 @@ class _WaitingLabel(NamedTuple):
     time: int
 
 
-class LabelQueue(msgspec.Struct):
+class MissedLabel(NamedTuple):
+    """One that cannot be learned now: it has no row, or its row is past the horizon."""
+
+    sampled_at: int
+    output: int
+    value: float
+    row: int | None
+
+
+class LabelQueue(msgspec.Struct, dict=True):
     """Labels leave in an order that depends on their rows, not on when they came.
 
     Until it has `started`, its rows are a model's last training rows, if it has any.
@@ -45,6 +57,10 @@ class LabelQueue(msgspec.Struct):
     waiting: list[_WaitingLabel] = []
     received: int = 0
     unmatched: int = 0
+    earlier: list[earlier_rows.Run] = []  # the ring as it was each time that it came round
+
+    def __post_init__(self) -> None:
+        self.missed: deque[MissedLabel] = deque(maxlen=_MOST_MISSED)
 
     @classmethod
     def after(cls, rows: int, waiting: Iterable[Label] = ()) -> "LabelQueue":
@@ -59,7 +75,7 @@ class LabelQueue(msgspec.Struct):
         elif len(self.early) < _MOST_EARLY_LABELS:
             heapq.heappush(self.early, (time, self.received, output, value))
         else:
-            self.unmatched += 1
+            self._drop(plan, time, output, value)
 
     def start(self, plan: Plan, time: int) -> list[Label]:
         """Before the first row. Unless that follows the training rows, all their labels are due."""
@@ -70,6 +86,8 @@ class LabelQueue(msgspec.Struct):
             return released
         self.times = self.times[-plan.horizon :].copy()
         self.first_row = self.rows - len(self.times)
+        if len(self.times) == plan.horizon:
+            self._keep_ring(plan)
         while len(self.times) and self.early and self.early[0][0] <= self.latest:
             self._join(plan, *heapq.heappop(self.early))
         return []
@@ -79,18 +97,29 @@ class LabelQueue(msgspec.Struct):
         if count == len(self.times):
             self._make_room(plan, count + 1)
         self.times[count % plan.horizon] = time
-        # A row from a clock gone wrong must not use up the labels that wait for later rows.
-        leap = count > 0 and plan.max_gap is not None and time - self.latest > plan.max_gap
         self.rows, self.latest = self.rows + 1, time
-        while self.early and self.early[0][0] <= time and not leap:
+        if (count + 1) % plan.horizon == 0:
+            self._keep_ring(plan)
+        while self.early and self.early[0][0] <= time:
             self._join(plan, *heapq.heappop(self.early))
 
     def add_rows(self, plan: Plan, times: Indices) -> None:
         """Rows that are `unaffected`."""
-        places = np.arange(len(times)) + (self.rows - self.first_row)
-        self._make_room(plan, int(places[-1]) + 1)
-        self.times[places % plan.horizon] = times
-        self.rows, self.latest = self.rows + len(times), int(times[-1])
+        self._make_room(plan, self.rows - self.first_row + len(times))
+        self.latest = int(times[-1])
+        while len(times):
+            place = (self.rows - self.first_row) % plan.horizon
+            count = min(len(times), plan.horizon - place)
+            self.times[place : place + count], times = times[:count], times[count:]
+            self.rows += count
+            if place + count == plan.horizon:
+                self._keep_ring(plan)
+
+    def last_times(self, plan: Plan, count: int) -> list[int]:
+        """Of up to so many of the latest rows."""
+        first = max(self.rows - min(count, plan.horizon), self.first_row)
+        places = (np.arange(first, self.rows) - self.first_row) % plan.horizon
+        return [*self.times[places].tolist()]
 
     def unaffected(self, plan: Plan, times: Indices) -> int:
         """How many rows at these rising times can be added before a label is joined or released."""
@@ -161,16 +190,30 @@ class LabelQueue(msgspec.Struct):
             size = min(max(count * 3 // 2, 64), plan.horizon)
             self.times = np.pad(self.times, (0, size - len(self.times)))
 
+    def _keep_ring(self, plan: Plan) -> None:
+        """For when it is full, with its oldest row first."""
+        if plan.step:
+            first_row = self.rows - plan.horizon
+            self.earlier = earlier_rows.extended(self.earlier, first_row, self.times, plan.step)
+
+    def _drop(self, plan: Plan, time: int, output: int, value: float) -> None:
+        self.unmatched += 1
+        self.missed.append(MissedLabel(time - plan.label_shift, output, value, None))
+
     def _join(self, plan: Plan, time: int, order: int, output: int, value: float) -> None:
         row = self.rows - 1
         if time != self.latest:
             distance = np.abs(self.times[: self.rows - self.first_row] - time)
             nearest = np.flatnonzero(distance == distance.min())
-            if distance[nearest[0]] > plan.label_tolerance:
-                self.unmatched += 1
-                return
-            row -= int(((row - self.first_row - nearest) % plan.horizon).min())
+            if distance[nearest[0]] <= plan.label_tolerance:
+                row -= int(((row - self.first_row - nearest) % plan.horizon).min())
+            else:
+                old = earlier_rows.row_at(self.earlier, time, plan.step or 1, plan.label_tolerance)
+                if old is None or old >= self.rows - plan.horizon:
+                    self._drop(plan, time, output, value)
+                    return
+                self.missed.append(MissedLabel(time - plan.label_shift, output, value, row := old))
         if len(self.waiting) < _MOST_EARLY_LABELS + plan.horizon * len(plan.targets):
             heapq.heappush(self.waiting, _WaitingLabel(row, output, order, value, time))
         else:
-            self.unmatched += 1
+            self._drop(plan, time, output, value)

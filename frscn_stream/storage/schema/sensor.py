@@ -83,6 +83,7 @@ class LabelQueue(Struct):
     waiting: list[WaitingLabel]
     received: int
     unmatched: int
+    earlier: list[tuple[int, int, int]]
 
 
 class Clock(Struct):
@@ -91,6 +92,7 @@ class Clock(Struct):
     doubted: list[Readings]
     behind: list[Readings]
     rejected: int
+    ahead: list[Readings]
 
 
 class Aligner(Struct):

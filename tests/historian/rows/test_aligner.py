@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -140,6 +141,73 @@ def test_old_readings_do_not_rewind_a_running_sensor(resent):
     assert align(aligner(), *events[:40], *both(*resent), *events[40:]) == align(aligner(), *events)
 
 
+@pytest.mark.parametrize("position", [1, 3, 7])
+def test_off_the_grid_one_reading_from_2099_changes_nothing(position):
+    events, each = both(*range(0, 80, 10)), aligner(on_grid=False)
+    items = align(each, *events[:position], *both(YEAR_2099), *events[position:])
+    assert items == align(aligner(on_grid=False), *events)
+    assert each.clock.rejected == 2
+
+
+def test_off_the_grid_lone_readings_between_long_gaps_are_all_rows():
+    times = [0, 10, DAY, 2 * DAY, 3 * DAY, 3 * DAY + 10, 3 * DAY + 20, 4 * DAY, 5 * DAY]
+    items = align(aligner(on_grid=False), *both(*times))
+    assert [row.time for row in items] == times
+    assert [row.time for row in items if not row.after_break] == [10, 3 * DAY + 10, 3 * DAY + 20]
+
+
+def test_off_the_grid_a_clock_that_was_wrong_from_the_start_comes_back():
+    items = align(aligner(on_grid=False), *both(YEAR_2099, *range(0, 50, 10)))
+    assert [row.time for row in items] == [YEAR_2099, *range(0, 50, 10)]
+    assert (items[1].reasons, items[1].after_break) == (["out of order"], True)
+
+
+@pytest.mark.parametrize("on_grid", [True, False])
+@pytest.mark.parametrize("pace", [1, 4, 25])
+def test_a_buffer_sent_between_live_readings_loses_no_row(on_grid, pace):
+    events = both(*range(0, 4000, 10))
+    buffer, live, mixed = events[40:160], events[160:], events[:40]
+    while buffer:
+        mixed += [live.pop(0), *buffer[:pace]]
+        del buffer[:pace]
+    expected = align(aligner(on_grid=on_grid), *events)
+    assert align(aligner(on_grid=on_grid), *mixed, *live) == expected
+
+
+@pytest.mark.parametrize("on_grid", [True, False])
+def test_a_buffer_that_repeats_what_was_sent_makes_no_rows(on_grid):
+    events, each = both(*range(0, 4000, 10)), aligner(on_grid=on_grid)
+    mixed = [event for pair in zip(events[160:280], events[40:160]) for event in pair]
+    items = align(each, *events[:160], *mixed, *events[280:])
+    assert items == align(aligner(on_grid=on_grid), *events)
+    assert each.late == (240 if on_grid else 120)  # values, or messages
+
+
+@pytest.mark.parametrize("on_grid", [True, False])
+def test_a_second_gateway_whose_clock_is_ahead_never_gets_into_a_row(on_grid):
+    events = both(*range(0, 2000, 10))
+    wrong = [(time + 605, {"a": -1.0, "b": -1.0}) for time, _ in events[:100]]
+    mixed = [event for pair in zip(events, wrong) for event in pair] + events[100:]
+    assert align(aligner(on_grid=on_grid), *mixed) == align(aligner(on_grid=on_grid), *events)
+
+
+@given(st.lists(st.sampled_from([100, 100, 100, 99, 102, 170, 900]), min_size=90, max_size=200), st.booleans())  # fmt: skip
+def test_a_label_past_the_horizon_still_finds_its_row(gaps, as_scans):
+    times = np.cumsum(gaps)
+    each = aligner(on_grid=False, step=100, max_gap=3000, label_tolerance=30, horizon=32)
+    if as_scans:
+        each.push_scans(times, np.ones((len(times), 2)))
+    else:
+        align(each, *both(*times.tolist()))
+    each.labels = through_storage(each.labels, schema.LabelQueue)
+    for row, time in enumerate(times.tolist()):
+        assert [label.row for label in each.push(Readings(time + 15, {"y": 1.0}))] == (
+            [row] if row < len(times) - 1 else []
+        )
+    assert each.push(Readings(times.item(0) - 50, {"y": 1.0})) == []
+    assert (each.labels.unmatched, each.labels.missed[-1].row) == (1, None)
+
+
 def test_off_the_grid_a_much_faster_stream_is_flagged():
     assert align(aligner(on_grid=False), *both(0, 10, 11))[2].reasons == ["rows too close"]
 
@@ -173,11 +241,13 @@ def test_off_the_grid_each_message_with_inputs_is_a_row_and_its_label_follows_it
         (3, {"a": 1, "b": 2, "y": 7.0}),
         (3, {"other": 1}),
         (14, {"a": 3}),
+        (14, {"b": 6}),
         (9, {"a": 4, "b": 5}),
+        (24, {"a": 7}),
     )
-    assert rows(items) == [(3, 1, 2), (14, 3, 2), (9, 4, 5)]
+    assert rows(items) == [(3, 1, 2), (14, 3, 2), (24, 7, 6)]
     assert items[2] == Label(0, 0, 7.0, 3)
-    assert [items[1].reasons, items[3].reasons] == [["missing tag: b"], ["out of order"]]
+    assert (items[1].reasons, each.late) == (["missing tag: b"], 2)
 
 
 def test_a_run_condition_marks_stops_and_restarts():

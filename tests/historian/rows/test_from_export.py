@@ -51,6 +51,6 @@ def test_a_table_gives_the_rows_that_its_readings_would(seed, delay, trouble, ho
         horizon=horizon, label_shift=int(rng.choice([0, 120])),
     )  # fmt: skip
     one_by_one, at_once = Aligner(plan), Aligner(plan)
-    expected = map(one_by_one.push, export.readings())
+    expected = [*map(one_by_one.push, export.readings()), one_by_one.flush(ended=True)]
     assert plain(aligned(export, [*"abcy"], at_once)) == plain(expected)
     assert at_once.labels.remaining() == one_by_one.labels.remaining()
