@@ -17,13 +17,19 @@ from frscn_stream.daemon.web import ServiceRefused
 from frscn_stream.errors import InputError
 
 
+class LoginRefused(InputError):
+    """By a broker, a token endpoint or a registry. With settings that have worked, it may pass."""
+
+
 def refusal(error: BaseException, pipeline: Pipeline) -> InputError | None:
-    """What to tell the user, if trying again cannot help."""
+    """What to tell the user, if the fault is no mere outage."""
     group, sources = pipeline.kafka.group, ", ".join(source.topic for source in pipeline.sources)
     own = f"{pipeline.state_topic} and {pipeline.repartition_topic}"
-    remedies: dict[type[BaseException], str] = {
+    logins: dict[type[BaseException], str] = {
         errors.SaslAuthenticationFailedError: login_remedy(pipeline.kafka),
         errors.UnsupportedSaslMechanismError: "choose a SASL mechanism that the broker offers",
+    }
+    remedies = logins | {
         errors.GroupAuthorizationFailedError: f"grant Read on the group {group}",
         errors.TransactionalIdAuthorizationFailedError: (
             f"grant Write on the transactional id prefix {group}-"
@@ -36,12 +42,13 @@ def refusal(error: BaseException, pipeline: Pipeline) -> InputError | None:
         errors.InvalidSessionTimeoutError: "raise session_timeout to what the broker allows",
     }
     if isinstance(error, ServiceRefused):
-        return InputError(str(error))
+        return LoginRefused(str(error))
     if "CERTIFICATE_VERIFY_FAILED" in str(error):
-        return InputError(f"the broker's certificate is not trusted ({error}); check tls.ca_file")
+        return LoginRefused(f"the broker's certificate is not trusted ({error}); check tls.ca_file")
     for kind, remedy in remedies.items():
         if isinstance(error, kind) or kind.__name__ in str(error):
-            return InputError(f"Kafka refused ({kind.__name__}): {remedy}")
+            text = f"Kafka refused ({kind.__name__}): {remedy}"
+            return LoginRefused(text) if kind in logins else InputError(text)
     return None
 
 
@@ -62,13 +69,11 @@ def explained(servers: list[str], pipeline: Pipeline | None = None) -> Iterator[
 def check(pipeline: Pipeline, report: Callable[[str], None]) -> None:
     """Raise at the first thing that would stop the daemon. Consumes and creates nothing."""
     catalogue = Catalogue(pipeline)
-    for kind in catalogue.definitions.values():
-        report(
-            f"sensor {kind.name}: {', '.join(kind.plan.targets)} from {', '.join(kind.plan.inputs)}"
-        )
+    for title, kind in catalogue.definitions.items():
+        report(f"sensor {title}: {', '.join(kind.plan.targets)} from {', '.join(kind.plan.inputs)}")
     for warning in catalogue.warnings:
         report(f"warning: {warning}")
-    for registry in filter(None, (source.schema_registry for source in pipeline.sources)):
+    for registry in pipeline.registries:
         try:
             AvroReader(registry).check()
         except (ServiceRefused, OSError) as error:

@@ -10,7 +10,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, OffsetSpec, TopicPartition, e
 
 from frscn_stream.daemon.assignment import Assignment
 from frscn_stream.daemon.catalogue import Catalogue
-from frscn_stream.daemon.diagnosis import refusal
+from frscn_stream.daemon.diagnosis import LoginRefused, refusal
 from frscn_stream.daemon.incidents import Incidents
 from frscn_stream.daemon.kafka.clients import TIMEOUT, Clients, Stopped, discard, within
 from frscn_stream.daemon.kafka.membership import Member, Membership, Share, used_by_others
@@ -29,6 +29,7 @@ from frscn_stream.daemon.kafka.transactions import Committer
 from frscn_stream.daemon.monitoring.health import Health
 from frscn_stream.daemon.monitoring.http import serving
 from frscn_stream.daemon.monitoring.metrics import Metrics
+from frscn_stream.daemon.routing.avro import AvroReader
 from frscn_stream.daemon.routing.inputs import Inputs
 from frscn_stream.daemon.routing.positions import Positions
 from frscn_stream.daemon.routing.router import Router
@@ -63,7 +64,7 @@ class Daemon:
         self._holdings = Holdings(pipeline, catalogue, clients, stop, self._health.preparing)
         self._assignment: Assignment | None = None
         self._topics: dict[str, Topic] = {}
-        self._failures = 0
+        self._failures, self._has_logged_in = 0, False
         self._metrics = Metrics(pipeline, catalogue, self._incidents, lambda: self._assignment)
         self._metrics.ready.set_function(self.ready)
         self._metrics.healthy.set_function(self._health.passes)
@@ -82,6 +83,7 @@ class Daemon:
             while not self._stop.is_set():
                 try:
                     with self._clients.open_admin(self._stop) as self._admin:
+                        self._check_other_logins()
                         self._join_and_serve()
                 except Stopped:
                     break
@@ -89,12 +91,23 @@ class Daemon:
                     if self._waits_for_another_release(error):
                         self._health.preparing()
                         self._back_off("instances of another release are in the group; stop them")
-                    elif reason := refusal(error, self._pipeline):
-                        raise reason from None
                     else:
-                        self._back_off(error)
+                        self._back_off(self._unless_fatal(error))
         cancel_waiting_jobs()
         log.info("stopped")
+
+    def _check_other_logins(self) -> None:
+        if not self._has_logged_in:
+            for registry in self._pipeline.registries:
+                AvroReader(registry).check()
+            self._has_logged_in = True
+
+    def _unless_fatal(self, error: Exception) -> Exception:
+        """What to log about a fault that may pass. Raises one that a person must fix."""
+        reason = refusal(error, self._pipeline)
+        if reason and not (self._has_logged_in and isinstance(reason, LoginRefused)):
+            raise reason from None
+        return reason or error
 
     def _join_and_serve(self) -> None:
         """Until the instance has to join the group anew, with other tags or on another topic."""
@@ -269,9 +282,7 @@ class Daemon:
             raise
         except Exception as error:
             self._metrics.commits.labels("failed").inc()
-            raise refusal(error, self._pipeline) or _CommitFailed(
-                f"a commit failed ({error!r})"
-            ) from None
+            raise _CommitFailed(f"a commit failed ({self._unless_fatal(error)!r})") from None
         if batch is not None:
             self._holdings.committed(batch)
             self._metrics.committed(batch)

@@ -4,6 +4,7 @@ import os
 import re
 from contextlib import suppress
 from datetime import datetime
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 from urllib.parse import urlsplit
@@ -276,6 +277,14 @@ class SensorSettings(Section):
     regrow: bool | None = None
     learn: bool | None = None
     flush_after: Seconds | None = None
+    asset_models: dict[Name, File] = {}
+
+    @model_validator(mode="after")
+    def _serves_them(self) -> Self:
+        for asset in self.asset_models:
+            if not any(fnmatchcase(asset, pattern) for pattern in self.assets):
+                raise ValueError(f'asset_models names "{asset}", which assets leaves out; add it')
+        return self
 
 
 class Pipeline(Section):
@@ -299,6 +308,10 @@ class Pipeline(Section):
     @property
     def dead_letter_topic(self) -> str:
         return self.sink.dead_letter_topic or f"{self.kafka.group}.dead-letters"
+
+    @property
+    def registries(self) -> list[SchemaRegistry]:
+        return [source.schema_registry for source in self.sources if source.schema_registry]
 
     @property
     def own_topics(self) -> dict[str, str]:

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 from urllib.error import HTTPError
 
-_SECONDS = 5
+_SECONDS = 10
 
 
 class ServiceRefused(Exception):
-    """A person must correct a setting. Unlike an `InputError`, no message is to blame."""
+    """A setting is wrong or, if it has worked before, the service is. No message is to blame."""
 
 
 def ask(

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 import time
+from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
@@ -123,8 +124,8 @@ def token_endpoint():
         asked.append(form)
         if login != f"the-client:{PASSWORD}":
             return 401, {"error": "invalid_client"}
-        if path == "/down":
-            return 503, {}
+        if path in ("/503", "/404"):
+            return int(path[1:]), {}
         claims = {"sub": "sensor", "exp": time.time() + (-600 if path == "/stale" else 600)}
         parts = (
             base64.urlsafe_b64encode(json.dumps(each).encode())
@@ -160,8 +161,9 @@ def test_oauth_with_client_credentials(frscn, plain, column, token_endpoint):
     assert PASSWORD not in daemon.log
 
 
+@pytest.mark.parametrize(("status", "failure"), [("503", OSError), ("404", ServiceRefused)])
 def test_a_token_is_renewed_early_and_kept_through_an_outage(
-    plain, column, token_endpoint, monkeypatch
+    plain, column, token_endpoint, monkeypatch, status, failure
 ):
     (url, asked), now = token_endpoint, [1000.0]
     tokens = logins.Tokens(read_pipeline(with_oauth(plain, column, f"{url}/token")).kafka.sasl)
@@ -169,11 +171,11 @@ def test_a_token_is_renewed_early_and_kept_through_an_outage(
     first = tokens.token()
     now[0] += 500
     assert (second := tokens.token()) != first
-    tokens._sasl = read_pipeline(with_oauth(plain, column, f"{url}/down")).kafka.sasl
+    tokens._sasl = read_pipeline(with_oauth(plain, column, f"{url}/{status}")).kafka.sasl
     now[0] += 500
-    assert (tokens.token(), len(asked)) == (second, 3)
+    assert (tokens.token(), tokens.token(), len(asked)) == (second, second, 3)
     now[0] += 500
-    with pytest.raises(OSError, match="answers 503"):
+    with pytest.raises(failure, match=status):
         tokens.token()
 
 
@@ -220,7 +222,7 @@ def test_iam_signs_as_the_aws_library_does(iam, monkeypatch):
     keys = {"ACCESS_KEY_ID": "test-id", "SECRET_ACCESS_KEY": PASSWORD, "SESSION_TOKEN": "a/b+c="}
     for name, value in (keys | {"DEFAULT_REGION": "eu-west-1"}).items():
         monkeypatch.setenv(f"AWS_{name}", value)
-    logins.check_credentials(options := logins.security_options(iam.settings))
+    options = logins.Logins(iam.settings).options()
     mechanism = get_sasl_mechanism(options["sasl_mechanism"])(host="kafka.example", **options)
     sent = json.loads(mechanism.auth_bytes())
 
@@ -230,3 +232,29 @@ def test_iam_signs_as_the_aws_library_does(iam, monkeypatch):
     signer._modify_request_before_signing(request)  # `add_auth` would take the time afresh
     text = signer.string_to_sign(request, signer.canonical_request(request))
     assert sent["x-amz-signature"] == signer.signature(text, request)
+
+
+def test_iam_keeps_its_principal_when_it_assumes_its_role_again(iam, monkeypatch, tmp_path):
+    names = []
+
+    def sts(path, login, form):
+        names.append(form["RoleSessionName"])
+        expiry = (datetime.now(UTC) + timedelta(minutes=5)).isoformat()  # due for renewal at once
+        fields = {"AccessKeyId": len(names), "SecretAccessKey": "s", "SessionToken": "t", "Expiration": expiry}  # fmt: skip
+        credentials = "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
+        return 200, f"<R><AssumeRoleResult><Credentials>{credentials}</Credentials></AssumeRoleResult></R>"  # fmt: skip
+
+    (config := tmp_path / "config").write_text(
+        "[default]\nregion = eu-west-1\nrole_arn = arn:aws:iam::123456789012:role/sensor\n"
+        "source_profile = base\n[profile base]\naws_access_key_id = a\naws_secret_access_key = b\n"
+    )
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(config))
+    with serving(sts) as url:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", url)
+        options, keys = logins.Logins(iam.settings).options(), []
+        for _ in range(2):
+            mechanism = get_sasl_mechanism("AWS_MSK_IAM")(host="kafka.example", **options)
+            keys.append(json.loads(mechanism.auth_bytes())["x-amz-credential"].split("/")[0])
+            time.sleep(1.1)  # botocore names a session by the second
+    assert keys[0] != keys[1]
+    assert len(set(names)) == 1

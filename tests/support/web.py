@@ -10,17 +10,23 @@ from urllib.parse import parse_qsl
 
 @contextmanager
 def serving(answer):
-    """`answer(path, login, body)` gives the status and the document. Yields the address."""
+    """`answer(path, login, fields)` gives the status and the document. Yields the address.
+
+    The fields are those of the body, or else of the query. A document that is text is sent as it is.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
-            body = json.loads(body) if body.startswith("{") else dict(parse_qsl(body))
-            login = base64.b64decode(self.headers.get("Authorization", "").removeprefix("Basic "))
-            status, document = answer(self.path.partition("?")[0], login.decode(), body)
+            path, _, query = self.path.partition("?")
+            fields = json.loads(body) if body.startswith("{") else dict(parse_qsl(body or query))
+            scheme, _, login = self.headers.get("Authorization", "").partition(" ")
+            login = base64.b64decode(login).decode() if scheme == "Basic" else ""
+            status, document = answer(path, login, fields)
             self.send_response(status)
             self.end_headers()
-            self.wfile.write(json.dumps(document).encode())
+            text = document if isinstance(document, str) else json.dumps(document)
+            self.wfile.write(text.encode())
 
         do_POST = do_GET
 

@@ -12,13 +12,12 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.consumer.fetcher import Fetcher
 from kafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError, RetriableError
 
-from frscn_stream.daemon.kafka.logins import check_credentials, login_remedy, security_options
+from frscn_stream.daemon.kafka.connections import CLIENT_ID, open_connections_in_turn
+from frscn_stream.daemon.kafka.connections import TIMEOUT as TIMEOUT
+from frscn_stream.daemon.kafka.logins import Logins, login_remedy
 from frscn_stream.daemon.settings import Kafka
 
 Result = TypeVar("Result")
-
-TIMEOUT = 10.0
-"""Seconds to wait for one answer from the cluster."""
 
 MAX_REQUEST_BYTES = 16 * 2**20
 
@@ -30,6 +29,7 @@ def _contains_abort_marker(_: object, batch: Any) -> bool:
 
 
 Fetcher.PartitionRecords._contains_abort_marker = _contains_abort_marker
+open_connections_in_turn()
 
 
 class Stopped(Exception):
@@ -87,13 +87,12 @@ def discard(close: Callable[[], object]) -> None:
 
 class Clients:
     def __init__(self, settings: Kafka) -> None:
-        self.settings = settings
+        self.settings, self._logins = settings, Logins(settings)
         self._common: dict[str, Any] = {
             "bootstrap_servers": settings.bootstrap_servers,
-            "client_id": "frscn",
+            "client_id": CLIENT_ID,
             "bootstrap_timeout_ms": TIMEOUT / 2 * 1000,
             "reconnect_backoff_max_ms": 2000,
-            **security_options(settings),
         }
 
     def admin(self) -> KafkaAdminClient:
@@ -136,11 +135,11 @@ class Clients:
 
     def _connect(self, kind: Callable[..., Result], **options: Any) -> Result:
         """The client only logs why it cannot connect, and then reports a timeout."""
-        check_credentials(self._common)
+        security = self._logins.options()
         listener, logger = _Causes(), logging.getLogger("kafka.net")
         logger.addHandler(listener)
         try:
-            client = kind(**self._common, **options)
+            client = kind(**self._common, **security, **options)
         except KafkaTimeoutError as error:
             cause = min(listener.causes, key=_is_a_hang_up, default=error)
             raise self._explained(cause) from None

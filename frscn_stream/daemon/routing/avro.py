@@ -4,6 +4,7 @@ import io
 import json
 from datetime import date, time
 from decimal import Decimal
+from time import monotonic
 from typing import Any
 from urllib.parse import quote
 from uuid import UUID
@@ -15,6 +16,7 @@ from frscn_stream.historian.readings import MAX_MESSAGE_BYTES
 
 _UNKNOWN_SCHEMA = 40403  # the registry's own code, which a mere wrong address does not give
 _MOST_SCHEMAS = 1_000
+_ASK_AGAIN_SECONDS = 10  # for a schema that could not be had, since it may be registered later
 
 
 class AvroReader:
@@ -30,6 +32,7 @@ class AvroReader:
         self._fastavro, self._registry = fastavro, registry
         self._login = (registry.username, registry.password()) if registry.username else None
         self._schemas: dict[int, Any] = {}
+        self._refused: dict[int, tuple[str, float]] = {}  # why, and until when
 
     def read(self, data: bytes) -> Any:
         """The record, as it would be had it come as JSON."""
@@ -39,9 +42,7 @@ class AvroReader:
             raise InputError("this is not Avro in Confluent's wire format, which starts with 0")
         number, stream = int.from_bytes(data[1:5]), io.BytesIO(data[5:])
         if number not in self._schemas:
-            if len(self._schemas) >= _MOST_SCHEMAS:
-                self._schemas.clear()
-            self._schemas[number] = self._schema(f"schemas/ids/{number}", {})
+            self._fetch(number)
         try:
             record = _as_json(self._fastavro.schemaless_reader(stream, self._schemas[number], None))
         except Exception as error:
@@ -54,15 +55,28 @@ class AvroReader:
         """Ask for a schema as the daemon would. No schema has the id 0, as a rule."""
         self._get("schemas/ids/0")
 
-    def _schema(self, path: str, named: dict[str, Any]) -> Any:
-        if (found := self._get(path)) is None:
+    def _fetch(self, number: int) -> None:
+        why, until = self._refused.get(number, ("", 0.0))
+        if monotonic() < until:
+            raise InputError(why)
+        if len(self._schemas) + len(self._refused) >= _MOST_SCHEMAS:
+            self._schemas, self._refused = {}, {}
+        try:
+            self._schemas[number] = self._schema(f"schemas/ids/{number}", {})
+        except InputError as error:
+            self._refused[number] = str(error), monotonic() + _ASK_AGAIN_SECONDS
+            raise
+
+    def _schema(self, path: str, named: dict[str, Any], query: str = "") -> Any:
+        if (found := self._get(path + query)) is None:
             raise InputError(f"{self._registry.url} has no {path}; check the sender's registry")
         if (kind := found.get("schemaType", "AVRO")) != "AVRO":
             raise InputError(f"{path} is {kind}, and only Avro can be read")
         for each in found.get("references") or ():
             if each["name"] not in named:
                 subject = quote(each["subject"], safe="")
-                self._schema(f"subjects/{subject}/versions/{each['version']}", named)
+                version = f"subjects/{subject}/versions/{each['version']}"
+                self._schema(version, named, "?deleted=true")  # old messages still need it
         try:
             return self._fastavro.parse_schema(json.loads(found["schema"]), named)
         except Exception as error:

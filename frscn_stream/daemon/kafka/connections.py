@@ -1,0 +1,43 @@
+"""How each client opens a connection. This reaches into the client, whose version is pinned."""
+
+import threading
+import time
+from collections import defaultdict
+from typing import Any
+
+from kafka.net.manager import KafkaConnectionManager
+
+CLIENT_ID = "frscn"
+
+TIMEOUT = 10.0
+"""Seconds to wait for one answer from the cluster."""
+
+_LOGINS_A_SECOND = 3  # to one broker; the smallest of Amazon MSK takes 4
+
+_connect = KafkaConnectionManager._connect
+_lock = threading.Lock()
+_next_login: dict[tuple[str, int], float] = defaultdict(float)
+
+
+def _seconds_until_login(broker: tuple[str, int]) -> float:
+    """All the clients of a process take turns."""
+    with _lock:
+        now = time.monotonic()
+        turn = max(now, _next_login[broker])
+        _next_login[broker] = turn + 1 / _LOGINS_A_SECOND
+    return turn - now
+
+
+async def _connect_in_turn(
+    manager: Any, node: Any, conn: Any, reset_backoff_on_connect: bool, timeout_at: float
+) -> None:
+    if manager.config["client_id"] == CLIENT_ID:
+        if manager.config["sasl_mechanism"]:
+            await manager._net.sleep(_seconds_until_login((node.host, node.port)))
+        # A first connection would only get what is left of the time for trying to make one.
+        timeout_at = max(timeout_at, time.monotonic() + TIMEOUT)
+    await _connect(manager, node, conn, reset_backoff_on_connect, timeout_at)
+
+
+def open_connections_in_turn() -> None:
+    KafkaConnectionManager._connect = _connect_in_turn
