@@ -38,6 +38,9 @@ lint: .venv/dev
 soak: .venv/dev
 	FRSCN_KILLS=50 $(BIN)/pytest tests/daemon/test_exactly_once.py
 	FRSCN_FAULTS=200 $(BIN)/pytest -s tests/daemon/test_soak.py
+	FRSCN_BROKER_KILLS=20 $(BIN)/pytest tests/daemon/test_three_brokers.py
+	FRSCN_BROKERS=3 $(BIN)/pytest tests/daemon/test_exactly_once.py
+	FRSCN_BROKERS=3 FRSCN_FAULTS=100 $(BIN)/pytest -s tests/daemon/test_soak.py
 
 dashboard: .venv/dev
 	$(BIN)/python docker/grafana/build_dashboard.py

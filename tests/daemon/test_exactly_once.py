@@ -9,6 +9,7 @@ import time
 import pytest
 
 from frscn_stream.daemon.kafka.topics import EAGER_COMPACTION
+from tests.support.cluster import Cluster
 from tests.support.daemons import Reader, Site, until
 from tests.support.feeds import by_asset, fleet, undisturbed
 
@@ -82,11 +83,15 @@ def test_kill_9_at_random_moments(site, feed, reference):
 def test_kill_9_of_the_broker(site, feed, reference):
     daemon = site.start().ready()
     site.reader().wait_for(feed(0.6) // 10)
-    # A transaction may be open. But a lone broker killed amid one's markers may never write the rest.
-    daemon.process.send_signal(signal.SIGSTOP)
-    time.sleep(1)
-    site.broker.kill()
-    daemon.process.send_signal(signal.SIGCONT)
+    if isinstance(site.broker, Cluster):
+        site.broker.roles(site)["transaction coordinator"].kill()
+    else:
+        # A transaction may be open, but not ending. As a lone broker starts, it takes partitions
+        # that have no leader yet for deleted ones, and leaves out their markers, with any client.
+        daemon.process.send_signal(signal.SIGSTOP)
+        time.sleep(1)
+        site.broker.kill()
+        daemon.process.send_signal(signal.SIGCONT)
     assert daemon.get("/metrics")[0] == 200
     site.broker.start()
     assert site.outcome(feed(1), seconds=150) == reference

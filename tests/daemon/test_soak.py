@@ -9,6 +9,7 @@ import time
 from kafka import OffsetSpec, TopicPartition
 
 from frscn_stream.daemon.kafka.topics import offsets_at
+from tests.support.cluster import Cluster
 from tests.support.daemons import Site
 from tests.support.feeds import by_asset, fleet, undisturbed
 
@@ -47,11 +48,17 @@ class Faults:
         process.send_signal(signal.SIGCONT)
 
     def kill_the_broker(self):
-        """Between transactions. Killed amid one's markers, a lone broker may never write the rest."""
+        """Of three, any one at any moment. A lone one between transactions, since it may
+        otherwise leave one open for good, whatever the client."""
+        broker = self._site.broker
+        if isinstance(broker, Cluster):
+            self._amid(self._rng.choice(list(broker.nodes.values())).kill)
+            broker.start()
+            return
         self._drain()
         time.sleep(1)
-        self._site.broker.kill()
-        self._site.broker.start()
+        broker.kill()
+        broker.start()
         self._feed()
 
     def make_the_source_again(self):
@@ -155,6 +162,7 @@ def test_the_output_is_that_of_an_undisturbed_run(site, column, tmp_path):
     assert by_asset(reference) == undisturbed(model, messages)
 
     names = [name for name in vars(Faults) if not name.startswith("_")] + ["kill"] * 3
+    names += ["kill_the_broker"] * 3 * isinstance(site.broker, Cluster)
     plan = [name for _ in range(FAULTS) for name in rng.sample(names, len(names))][:FAULTS]
     faults = Faults(site, model, messages, rng)
     for n, name in enumerate(plan):

@@ -22,7 +22,7 @@ ROLES = [
     "source leader",
 ]
 KILLS = int(os.environ.get("FRSCN_BROKER_KILLS", "3"))
-BURST = 1_000  # messages for each kill
+BURST = 500  # messages for each kill
 
 pytestmark = pytest.mark.slow
 
@@ -48,14 +48,14 @@ def open_transactions(site):
 
 
 def test_leaders_and_coordinators_are_killed_amid_commits(cluster, column, tmp_path):
-    messages = fleet([f"column-{n}" for n in range(5)], BURST * (KILLS + 1) // 5)
+    messages = fleet([f"column-{n}" for n in range(10)], BURST * (KILLS + 1) // 10)
     rng = random.Random(int(os.environ.get("FRSCN_SEED", "1")))
     with Site(cluster, tmp_path) as site:
 
         def trickle(part):
             """With no pause between commits, the daemon is nearly always in one."""
-            for at in range(0, len(part), 20):
-                site.send(part[at : at + 20])
+            for at in range(0, len(part), 10):
+                site.send(part[at : at + 10])
                 time.sleep(0.02)
 
         site.create(site.readings, partitions=3)
