@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from frscn_stream import __version__
-from frscn_stream.cli import demo, files, serving, streams
+from frscn_stream.cli import assets, demo, files, serving, streams
 from frscn_stream.cli.help_page import Command
 from frscn_stream.errors import InputError
 
@@ -21,7 +21,8 @@ app = typer.Typer(
 )
 for command in (
     *(demo.demo, files.convert, files.backtest, files.fit, files.explain, files.replay),
-    *(streams.publish, streams.check, streams.run, streams.export, serving.opcua),
+    *(streams.publish, streams.check, streams.run, streams.export),
+    *(assets.assets, assets.reset, assets.forget, serving.opcua),
 ):
     app.command(cls=Command, short_help=(command.__doc__ or "").partition("\n")[0])(command)
 

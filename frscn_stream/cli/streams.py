@@ -139,13 +139,14 @@ def export(
 ) -> None:
     """Save an asset's live model, with all that it has learned, as a model file."""
     from frscn_stream.cli import terminal
-    from frscn_stream.daemon import exporting, settings
+    from frscn_stream.daemon import assets, settings
 
     loaded = settings.read_pipeline(pipeline)
-    refuse_to_overwrite([out], [str(pipeline), *(str(each.model) for each in loaded.sensors)])
+    models = [path for each in loaded.sensors for path in (each.model, *each.asset_models.values())]
+    refuse_to_overwrite([out], [str(pipeline), *map(str, models)])
     if sensor is None and len(loaded.sensors) > 1:
         raise InputError(
             f"pass --sensor with one of {', '.join(each.name for each in loaded.sensors)}"
         )
-    exporting.live_model(loaded, sensor or loaded.sensors[0].name, asset).write(out)
+    assets.live_model(loaded, sensor or loaded.sensors[0].name, asset).write(out)
     terminal.say(f"Wrote {out}")

@@ -75,7 +75,9 @@ class Assignment:
             used |= router.route(
                 batch, message.readings[at], message.sent[at] if message.sent else sent
             )
-        if message.problem:
+        if message.command:
+            router.carry_out(batch, place.partition, message.command)
+        elif message.problem:
             router.dead_letters.add_record(batch, record, message.problem)
         elif not message.forwarded:
             batch.messages[place.topic, "used" if used else "ignored"] += 1

@@ -1,6 +1,7 @@
 """The pipeline's sensors, with their model files loaded, and loaded again when they change."""
 
 import functools
+import glob
 import hashlib
 import logging
 import re
@@ -30,7 +31,7 @@ _SHORTEST_FLUSH = 5.0
 
 @dataclass
 class SensorDefinition:
-    """One `[[sensors]]` section. Each asset gets its own sensor from it."""
+    """One model file of a `[[sensors]]` section. Each asset gets its own sensor from it."""
 
     settings: SensorSettings
     fitted: FittedSensor
@@ -58,7 +59,7 @@ class SensorDefinition:
         return sent >= self.since and not {*map(fold, tags)}.isdisjoint(map(fold, readings.values))
 
     def covers(self, asset: str) -> bool:
-        return self._assets.match(asset) is not None
+        return self._assets.match(asset) is not None and asset not in self.settings.asset_models
 
     def start(self) -> Sensor:
         sensor = self.fitted.start(self.plan, self.regrow)
@@ -89,11 +90,15 @@ class Catalogue:
     def __init__(self, pipeline: Pipeline) -> None:
         self._sources = pipeline.sources
         self.warnings: list[str] = []
-        self.unusable: set[str] = set()  # sensors whose file has changed to one that is refused
-        self._stamps = {each.name: _stamp(each.model) for each in pipeline.sensors}
-        self.definitions = {each.name: self._load(each) for each in pipeline.sensors}
+        self.unusable: set[str] = set()  # definitions whose file has changed to one that is refused
+        files = dict(pair for section in pipeline.sensors for pair in _files(section))
+        self._stamps = {title: _stamp(each.model) for title, each in files.items()}
+        self.definitions = {title: self._load(title, each) for title, each in files.items()}
         self._index()
         self._identify()
+
+    def definition(self, sensor: str, asset: str) -> SensorDefinition | None:
+        return next((each for each in self.covering(asset) if each.name == sensor), None)
 
     def load_kernels(self) -> None:
         """Run a throwaway row, so that the first real one does not wait for the compiler."""
@@ -108,18 +113,18 @@ class Catalogue:
                 continue
             self._stamps[name] = stamp
             try:
-                new = self._load(old.settings)
+                new = self._load(name, old.settings)
                 new.try_a_row()
             except Exception as error:
                 self.unusable.add(name)
-                log.error("sensor %s keeps its model: %s", name, error, extra={"sensor": name})
+                log.error("sensor %s keeps its model: %s", name, error, extra={"sensor": old.name})
                 continue
             self.unusable.discard(name)
             if new.fitted.fingerprint == old.fitted.fingerprint:
                 old.since = new.since  # as a restart would find it
             else:
                 self.definitions[name], changed = new, True
-                self.keep_serving(name, old.plan)
+                self.keep_serving(new, old.plan)
             text = "sensor %s has the model %s, for messages sent after %s"
             log.info(text, name, new.fitted.fingerprint, format_time(1000 * new.since))
         if changed:
@@ -127,9 +132,8 @@ class Catalogue:
             self._identify()
         return changed
 
-    def keep_serving(self, name: str, plan: Plan) -> None:
+    def keep_serving(self, definition: SensorDefinition, plan: Plan) -> None:
         """Go on taking the tags of a model that an asset has yet to leave."""
-        definition = self.definitions[name]
         if plan not in definition.plans:
             definition.plans.append(plan)
             definition.tags |= {fold(tag) for tag in plan.tags + plan.targets}
@@ -147,20 +151,20 @@ class Catalogue:
         uncertain = tuple(tag for tag in readings.uncertain if tag in values)
         return Readings(readings.time, values, uncertain, readings.asset)
 
-    def _load(self, settings: SensorSettings) -> SensorDefinition:
+    def _load(self, title: str, settings: SensorSettings) -> SensorDefinition:
         fitted = FittedSensor.read(settings.model)
         plan, gateways = fitted.plan, any(source.format != "native" for source in self._sources)
         # A gateway's message is seldom a whole row.
         if settings.on_grid and not plan.step:
-            raise InputError(f"{settings.name}: on_grid needs a model fitted on timed data")
+            raise InputError(f"{title}: on_grid needs a model fitted on timed data")
         if (gateways or settings.on_grid) and plan.step:
             plan = replace(plan, on_grid=True)
         elif gateways:
             self.warnings.append(
-                f"{settings.name} was fitted on data without times, so each gateway message "
+                f"{title} was fitted on data without times, so each gateway message "
                 "counts as one row. If tags come in separate messages, fit it on timed data"
             )
-        since = max(self._stamps[settings.name], default=0) // 10**6
+        since = max(self._stamps[title], default=0) // 10**6
         return SensorDefinition(settings, fitted, plan, since)
 
     def _index(self) -> None:
@@ -182,6 +186,14 @@ class Catalogue:
         ]
         self.digest = hashlib.sha256(repr((sorted(sources), sorted(sensors))).encode()).hexdigest()
         self.rank = (len(sources) + len(sensors), time.time())
+
+
+def _files(section: SensorSettings) -> Iterator[tuple[str, SensorSettings]]:
+    """A title for each of its model files, and a section that would have that file alone."""
+    yield section.name, section
+    for asset, model in section.asset_models.items():
+        own = {"model": model, "assets": [glob.escape(asset)], "asset_models": {}}
+        yield f"{section.name} on {asset}", section.model_copy(update=own)
 
 
 def _content(block: Segments) -> object:

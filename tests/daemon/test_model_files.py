@@ -74,10 +74,12 @@ def test_a_new_file_takes_over_at_the_first_message_sent_after_it(site, column, 
     site.send(messages[840:])
 
     outcome = site.outcome(920)
+    # The smaller model warms up on the stored rows, so it goes on as if it had run all along.
+    # The first cannot, since the smaller one has not read one of its tags.
     old = undisturbed(column.model, messages[:240] + messages[840:])
-    new = undisturbed(smaller, messages[240:840])
+    new = undisturbed(smaller, messages)
     assert by_asset(outcome) == {
-        each: old[each][:60] + new[each] + old[each][60:] for each in assets
+        each: old[each][:60] + new[each][60:210] + old[each][60:] for each in assets
     }
     named = (
         [identity(column.model)] * 60 + [identity(smaller)] * 150 + [identity(column.model)] * 20

@@ -7,6 +7,7 @@ from collections import defaultdict
 from frscn_stream.daemon.catalogue import Catalogue
 from frscn_stream.daemon.kafka.transactions import Batch
 from frscn_stream.daemon.settings import Pipeline
+from frscn_stream.daemon.state.commands import Command
 from frscn_stream.daemon.state.shard import Shard, Sink
 from frscn_stream.daemon.state.store import StateStore
 from frscn_stream.historian.messages.decoder import Decoder
@@ -45,8 +46,14 @@ class StoredShard:
         self.shard.sink = Sink("out", 1)
 
     def commit(self, messages, flush=False, limit=2**21):
-        batch, definition = Batch(limit), self._catalogue.definitions["butane"]
-        for asset, message in messages:
+        """Each of `messages` is an asset and its message, or a `Command`."""
+        batch = Batch(limit)
+        for each in messages:
+            if isinstance(each, Command):
+                self.shard.carry_out(batch, each)
+                continue
+            asset, message = each
+            definition = self._catalogue.definition("butane", asset)
             self.shard.give(batch, definition, asset, *Decoder().decode(message), sent=2**62)
         if flush:
             self.shard.flush_quiet(batch, math.inf)

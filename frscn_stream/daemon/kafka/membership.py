@@ -30,6 +30,7 @@ from frscn_stream.daemon.kafka.clients import (
 from frscn_stream.storage.schema import VERSION
 
 PROTOCOL_PREFIX = "frscn-"
+PROTOCOL = f"{PROTOCOL_PREFIX}{VERSION}"
 
 _JOIN_SECONDS = 60
 _STANDBY = b"standby"
@@ -83,7 +84,7 @@ def deal(members: dict[str, Member], partitions: int) -> dict[str, list[int]]:
 class _Assignor(RangePartitionAssignor):  # type: ignore[misc]
     # Kafka admits a member only if it shares a protocol with the others. So releases that store
     # different versions never run together, and none meets state that is too new for it.
-    name = f"{PROTOCOL_PREFIX}{VERSION}"
+    name = PROTOCOL
 
     def __init__(self, topic: str, partitions: int, member: Callable[[], Member]) -> None:
         self._topic, self._partitions, self._member = topic, partitions, member

@@ -42,7 +42,7 @@ _HELP = {
     "quality": "Of the latest prediction: 0 good, 1 uncertain, 2 bad.",
     "fire_strength": "How much each rule applies to the latest row.",
     "tag_staleness_ratio": "Age of a used tag's last good reading over its maximum age.",
-    "silence_seconds": "Time since the sensor last had a reading.",
+    "silence_seconds": "Time since an input last came with a newer time.",
     "model_info": "The model file that the sensor started from, and its revision since.",
     "model_file_unusable": "1 if the model file has changed to one that cannot be used.",
     "no_evidence": "1 if the latest row is unlike any that has had a label.",
@@ -143,8 +143,10 @@ class Metrics(Collector):
         yield "expired_offsets_total", {}, self._incidents.expired_offsets
         for topic in self._topics:
             yield "replaced_topics_total", {"topic": topic}, self._incidents.replaced_topics[topic]
-        for name in self._catalogue.definitions:
-            yield "model_file_unusable", {"sensor": name}, name in self._catalogue.unusable
+        definitions = self._catalogue.definitions
+        unusable = {definitions[title].name for title in list(self._catalogue.unusable)}
+        for name in dict.fromkeys(each.name for each in definitions.values()):
+            yield "model_file_unusable", {"sensor": name}, name in unusable
         if (assignment := self._assignment()) is None:
             return
         for place, lag in assignment.inputs.lag.items():

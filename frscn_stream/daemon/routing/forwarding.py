@@ -1,4 +1,4 @@
-"""The records of the repartition topic: readings, and when the message of each was sent."""
+"""The records of the repartition topic: readings with their messages' timestamps, and commands."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,6 +7,7 @@ import msgspec
 
 from frscn_stream.daemon.kafka.writing import Record
 from frscn_stream.daemon.routing.merging import AT_ONCE, Message
+from frscn_stream.daemon.state.commands import HEADER, Command
 from frscn_stream.errors import InputError
 from frscn_stream.historian.readings import Readings
 from frscn_stream.storage.envelope import seal, unseal
@@ -27,11 +28,15 @@ def packed(
 
 
 def unpacked(record: Any) -> Message:
+    headers = dict(record.headers)
     try:
+        if HEADER in headers:
+            command = msgspec.json.decode(record.value or b"", type=Command)
+            return Message(AT_ONCE, 0.0, record, [], forwarded=True, command=command)
         stored = unseal(record.value or b"", FORWARDED_READINGS, "the message")
-    except InputError as error:
+    except (InputError, msgspec.DecodeError) as error:
         return Message(AT_ONCE, 0.0, record, [], str(error))
-    header = dict(record.headers).get("sent")  # format version 1 had none
+    header = headers.get("sent")  # format version 1 had none
     sent = header and msgspec.msgpack.decode(header, type=list[int])
     readings = convert(stored, list[Readings])
     return Message(AT_ONCE, 0.0, record, readings, forwarded=True, sent=sent)

@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 from kafka import TopicPartition
 
+from frscn_stream.daemon.state.commands import Command
 from frscn_stream.historian.readings import Readings
 
 AT_ONCE = -(2**62)
@@ -27,6 +28,7 @@ class Message(msgspec.Struct):
     has_inputs: bool = False
     forwarded: bool = False
     sent: list[int] | None = None  # for each of forwarded readings, its own message's timestamp
+    command: Command | None = None
 
 
 class Merge:

@@ -10,6 +10,7 @@ from frscn_stream.daemon.routing.dead_letters import DeadLetters
 from frscn_stream.daemon.routing.forwarding import packed
 from frscn_stream.daemon.settings import Pipeline
 from frscn_stream.daemon.state.asset_sensor import AssetSensor
+from frscn_stream.daemon.state.commands import Command
 from frscn_stream.daemon.state.shard import Shard, Sink, shard_of
 from frscn_stream.historian.messages.decoder import native_message
 from frscn_stream.historian.readings import Readings
@@ -54,6 +55,12 @@ class Router:
             for definition in definitions:
                 shard.give(batch, definition, asset, readings, sent)
         return bool(definitions)
+
+    def carry_out(self, batch: Batch, partition: int, command: Command) -> None:
+        shard = self._shards[partition]
+        shard.carry_out(batch, command)
+        if all(asset != command.asset for _, asset in shard.sensors):
+            self._assets.discard(command.asset)
 
     def finish(self, batch: Batch) -> None:
         """Run the sensors, and put everything that results in `batch`."""

@@ -10,6 +10,7 @@ import msgspec
 from frscn_stream.daemon.catalogue import SensorDefinition
 from frscn_stream.daemon.state.store import JournalEntry, Snapshot, apply
 from frscn_stream.historian.readings import Readings
+from frscn_stream.historian.rows.label_queue import MissedLabel
 from frscn_stream.historian.times import as_datetime, format_time
 from frscn_stream.sensor.sensor import QUALITY_NAMES, PredictedRow, Sensor
 
@@ -95,10 +96,14 @@ class AssetSensor:
         snapshot = self.snapshot
         assert snapshot is not None
         sensor, first_event = snapshot.sensor, snapshot.events
-        if any(self.inbox):
-            self.heard, snapshot.heard_at = time.monotonic(), time.time()
-        events = [each and sensor.aligner.own(each) for each in self.inbox]
+        aligner, before = sensor.aligner, sensor.aligner.position
+        events = [each and aligner.own(each) for each in self.inbox]
+        if any(each and aligner.has_inputs(each) for each in events):
+            self.heard = time.monotonic()
         apply(snapshot, events)
+        # A lab result, or a reading with an old or a wrong time, is no sign of a live gateway.
+        if aligner.position != before:
+            snapshot.heard_at = time.time()
         rows = sensor.drain() if most_rows is None else sensor.drain(False, sensor.rows + most_rows)
         messages = [
             self._message(snapshot, row) for row in rows if _is_first_at(snapshot, row.time)
@@ -112,6 +117,8 @@ class AssetSensor:
                 level, "%s, %s: %s", self, format_time(notice.time), notice.text, extra=self.context
             )
         sensor.notices.clear()
+        while aligner.labels.missed:
+            self._log_missed(sensor, aligner.labels.missed.popleft())
         self.inbox = []
         entry = JournalEntry(
             self.name, self.asset, first_event, events, sensor.rows, snapshot.heard_at
@@ -135,12 +142,13 @@ class AssetSensor:
         except Exception as error:
             self.fail(error)
         sensor.notices.clear()
+        sensor.aligner.labels.missed.clear()
         return True
 
     def fail(self, error: Exception) -> None:
         self.snapshot, self.failure = None, f"{self} has failed: {error}"
         log.error(
-            "%s. Its readings go to the dead letters until a restart",
+            "%s. Its readings go to the dead letters until a restart or a reset",
             self.failure,
             exc_info=error,
             extra=self.context,
@@ -148,6 +156,19 @@ class AssetSensor:
 
     def __str__(self) -> str:
         return f"sensor {self.name} on {self.asset}"
+
+    def _log_missed(self, sensor: Sensor, label: MissedLabel) -> None:
+        retuner = None if sensor.model.frozen else sensor.model.retuner
+        if label.row is None:
+            outcome = "is dropped, since no row is near its time; check its sample time and zone"
+        elif retuner and label.row >= retuner.archive.start:
+            outcome = "is later than --label-horizon, so it only counts from the next retune"
+        else:
+            outcome = "is later than --label-horizon and is dropped; refit with a longer one"
+        log.warning(
+            "%s, %s: %s = %g %s", self, format_time(label.sampled_at),
+            sensor.aligner.plan.targets[label.output], label.value, outcome, extra=self.context,
+        )  # fmt: skip
 
     def _message(self, snapshot: Snapshot, row: PredictedRow) -> bytes:
         values, lower, upper = {}, {}, {}
@@ -165,13 +186,14 @@ class AssetSensor:
 def _is_first_at(snapshot: Snapshot, time: int) -> bool:
     """Note a row's time. A gateway's buffer can take the clock back to before published rows."""
     aligner, runs = snapshot.sensor.aligner, snapshot.published
-    if not aligner.plan.on_grid:
+    plan = aligner.plan
+    if (longest_step := plan.step if plan.on_grid else plan.max_gap) is None:
         return True
     for first, last in runs:
         if first <= time <= last:
             aligner.late += 1
             return False
-    if runs and time - runs[-1][1] == aligner.plan.step:
+    if runs and 0 < time - runs[-1][1] <= longest_step:
         runs[-1] = (runs[-1][0], time)
     else:
         runs[:] = [*runs[1 - _MOST_RUNS :], (time, time)]

@@ -15,12 +15,20 @@ from frscn_stream.daemon.catalogue import Catalogue, SensorDefinition
 from frscn_stream.daemon.kafka.transactions import Batch
 from frscn_stream.daemon.kafka.writing import Record
 from frscn_stream.daemon.state.asset_sensor import AssetSensor, Totals
+from frscn_stream.daemon.state.commands import Command
+from frscn_stream.daemon.state.restoring import (
+    forgotten_key,
+    restore_sensors,
+    shares,
+    take_forgotten,
+)
 from frscn_stream.daemon.state.store import JournalEntry, Snapshot, StateStore
 from frscn_stream.errors import InputError
 from frscn_stream.historian.readings import Readings
 from frscn_stream.historian.rows.aligner import Aligner
 from frscn_stream.historian.rows.label_queue import LabelQueue
 from frscn_stream.historian.times import format_time
+from frscn_stream.sensor.handover import take_over
 
 log = logging.getLogger(__name__)
 
@@ -44,42 +52,6 @@ def shard_of(asset: str, partitions: int) -> int:
     return int(murmur2(asset.encode()) & 0x7FFFFFFF) % partitions
 
 
-def restore_sensors(
-    store: StateStore,
-    loaded: Callable[[AssetSensor], None],
-    heartbeat: Callable[[], None],
-    only: tuple[str, str] | None = None,
-) -> dict[tuple[str, str], AssetSensor]:
-    """Each stored sensor as it was at the last commit. One that cannot be read fails alone."""
-    sensors: dict[tuple[str, str], AssetSensor] = {}
-
-    def restored(name: str, asset: str) -> AssetSensor:
-        if (name, asset) not in sensors:
-            asset_sensor = sensors[name, asset] = AssetSensor(name, asset, None, None)
-            asset_sensor.snapshot_bytes = store.size(("snapshot", name, asset))
-            try:
-                asset_sensor.snapshot = store.take(("snapshot", name, asset), Snapshot)
-                if asset_sensor.snapshot is None:
-                    raise LookupError("its snapshot is missing")
-            except Exception as error:
-                asset_sensor.fail(error)
-            loaded(asset_sensor)
-        return sensors[name, asset]
-
-    for name, asset in [only] if only else [key[1:] for key in store.keys("snapshot")]:
-        restored(name, asset)
-    for key in store.keys("journal"):
-        size, entries = store.size(key), store.take(key, list[JournalEntry]) or []
-        for entry, share in zip(entries, _shares(entries, size)):
-            if only in (None, (entry.sensor, entry.asset)):
-                asset_sensor = restored(entry.sensor, entry.asset)
-                if asset_sensor.replay(entry):
-                    asset_sensor.journal.append(key[1])
-                    asset_sensor.journal_bytes += share
-        heartbeat()
-    return sensors
-
-
 class Shard:
     """Restoring writes nothing. An asset's snapshot waits for its next readings, so that however
     many are needed, they come no faster than batches have room for them."""
@@ -89,31 +61,27 @@ class Shard:
     def __init__(
         self, store: StateStore, catalogue: Catalogue, heartbeat: Callable[[], None]
     ) -> None:
-        self._store = store
-        self._sequence = max((key[1] for key in store.keys("journal")), default=0)
+        self._store, self._forgotten = store, take_forgotten(store)
+        self._sequence = max([0, *self._forgotten.values(), *(k[1] for k in store.keys("journal"))])
 
         def loaded(asset_sensor: AssetSensor) -> None:
             heartbeat()
-            definition = catalogue.definitions.get(asset_sensor.name)
-            if definition and asset_sensor.snapshot:
-                definition.share_archive(asset_sensor.snapshot.sensor)
+            asset_sensor.definition = catalogue.definition(asset_sensor.name, asset_sensor.asset)
+            if asset_sensor.definition and asset_sensor.snapshot:
+                asset_sensor.definition.share_archive(asset_sensor.snapshot.sensor)
 
-        self.sensors = restore_sensors(store, loaded, heartbeat)
+        self.sensors = restore_sensors(store, self._forgotten, loaded, heartbeat)
         self.offsets = store.take(("offsets",), dict[str, int]) or {}
         self._offsets_changed, self.waiting = False, 0
         self._needed = Counter(sorted(n for each in self.sensors.values() for n in each.journal))
         self._active: dict[AssetSensor, None] = {}
         self._due: dict[AssetSensor, None] = {}
         for asset_sensor in self.sensors.values():
-            definition = catalogue.definitions.get(asset_sensor.name)
-            asset_sensor.definition = (
-                definition if definition and definition.covers(asset_sensor.asset) else None
-            )
             if (snapshot := asset_sensor.snapshot) is None:
                 continue
             snapshot.heard_at = snapshot.heard_at or time.time()
-            if definition and asset_sensor.outdated:
-                catalogue.keep_serving(definition.name, snapshot.sensor.aligner.plan)
+            if (definition := asset_sensor.definition) and asset_sensor.outdated:
+                catalogue.keep_serving(definition, snapshot.sensor.aligner.plan)
                 self._find_successor(asset_sensor, definition)
             self._resume(asset_sensor, snapshot)
         store.restored()
@@ -129,6 +97,19 @@ class Shard:
             self._switch_model(asset_sensor, definition, batch)
         self._queue(batch, asset_sensor, readings)
         batch.size += 8 * len(readings.values)
+
+    def carry_out(self, batch: Batch, command: Command) -> None:
+        """A reset of a sensor that the pipeline no longer has for the asset forgets it."""
+        for (name, asset), asset_sensor in list(self.sensors.items()):
+            if asset != command.asset or command.sensor not in (None, name):
+                continue
+            old = self._drop(asset_sensor, batch)
+            if command.action == "reset" and (definition := asset_sensor.definition):
+                self.sensors[name, asset] = successor = AssetSensor(name, asset, definition, None)
+                self._start_after(successor, _fresh(definition), old, with_labels=False)
+                self._snapshot(successor, batch)
+            outcome = "starts again from its file" if (name, asset) in self.sensors else "is gone"
+            log.warning("%s %s, as was asked", asset_sensor, outcome, extra=asset_sensor.context)
 
     def note_offsets(self, notes: dict[str, int]) -> None:
         self.offsets |= notes
@@ -206,7 +187,7 @@ class Shard:
         self._sequence += _RECORD_COST + sum(len(entry.events) for entry in written)
         size = self._store.put(batch, ("journal", self._sequence), written)
         self._needed[self._sequence] = len(entries)
-        for (asset_sensor, _), share in zip(entries, _shares(written, size)):
+        for (asset_sensor, _), share in zip(entries, shares(written, size)):
             asset_sensor.journal.append(self._sequence)
             asset_sensor.journal_bytes += share
             if asset_sensor.journal_bytes > _JOURNAL_SHARE * asset_sensor.snapshot_bytes:
@@ -228,6 +209,9 @@ class Shard:
         asset_sensor.snapshot_bytes = self._store.put(
             batch, ("snapshot", asset_sensor.name, asset_sensor.asset), asset_sensor.snapshot
         )
+        self._release_journal(asset_sensor, batch)
+
+    def _release_journal(self, asset_sensor: AssetSensor, batch: Batch) -> None:
         for sequence in asset_sensor.journal:
             self._needed[sequence] -= 1
             if not self._needed[sequence]:
@@ -275,25 +259,50 @@ class Shard:
         self, asset_sensor: AssetSensor, definition: SensorDefinition, batch: Batch
     ) -> None:
         """Finish the old sensor's rows and set it aside whole, in case its file comes back."""
-        asset_sensor.inbox.append(None)
-        self._run(asset_sensor, batch, finish=True)
-        if (old := asset_sensor.snapshot) is None:
+        if (old := self._finish(asset_sensor, batch)) is None:
             return
         new, asset_sensor.successor = asset_sensor.successor or _fresh(definition), None
         self._store.put(batch, ("previous", asset_sensor.name, asset_sensor.asset), old)
-        # Counts run on, so that no step in the old sensor's journal can pass for one of the new.
-        new.events, new.sensor.rows, new.published = old.events, old.sensor.rows, old.published
-        new.sensor.aligner.take_over_from(old.sensor.aligner)
+        self._start_after(asset_sensor, new, old, with_labels=True)
+
+    def _finish(self, asset_sensor: AssetSensor, batch: Batch) -> Snapshot | None:
+        """Publish its open rows. The step is not journalled, so its state must be replaced."""
+        asset_sensor.inbox.append(None)
+        self._run(asset_sensor, batch, finish=True)
+        return asset_sensor.snapshot
+
+    def _start_after(
+        self, asset_sensor: AssetSensor, new: Snapshot, old: Snapshot | None, with_labels: bool
+    ) -> None:
         asset_sensor.snapshot, asset_sensor.snapshot_bytes = new, 0
+        if old is not None:
+            try:
+                rows = take_over(new.sensor, old.sensor, with_labels)
+            except Exception as error:
+                asset_sensor.fail(error)
+                return
+            text = "%s changes to the model %s, which has warmed up on %d stored rows"
+            log.info(text, asset_sensor, new.fingerprint, rows, extra=asset_sensor.context)
+            # Counts run on, so that no step in the old one's journal can pass for one of the new.
+            new.events, new.sensor.rows, new.published = old.events, old.sensor.rows, old.published
+            new.heard_at = old.heard_at
         self._resume(asset_sensor, new)
+
+    def _drop(self, asset_sensor: AssetSensor, batch: Batch) -> Snapshot | None:
+        """Delete all its state, and return what that was. A journal record that it shares stays."""
+        key, old = (asset_sensor.name, asset_sensor.asset), self._finish(asset_sensor, batch)
+        asset_sensor.snapshot = None
+        del self.sensors[key]
+        self._release_journal(asset_sensor, batch)
+        for kind in ("snapshot", "previous"):
+            self._store.put(batch, (kind, *key), None)
+        oldest = min(self._needed, default=self._sequence + 1)
+        forgotten = self._forgotten | {forgotten_key(*key): self._sequence}
+        self._forgotten = {name: last for name, last in forgotten.items() if last >= oldest}
+        self._store.put(batch, ("forgotten",), self._forgotten or None)
+        return old
 
 
 def _fresh(definition: SensorDefinition) -> Snapshot:
     fitted = definition.fitted
     return Snapshot(definition.start(), fitted.fingerprint, fitted.choices, heard_at=time.time())
-
-
-def _shares(entries: list[JournalEntry], size: int) -> list[float]:
-    """A journal record's bytes, split between its steps."""
-    total = sum(len(entry.events) + 1 for entry in entries)
-    return [size * (len(entry.events) + 1) / total for entry in entries]

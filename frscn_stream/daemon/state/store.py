@@ -6,6 +6,7 @@ are JSON lists that end in a piece number, because a value may be over the broke
     ["snapshot", sensor, asset, n]   the sensor
     ["previous", sensor, asset, n]   the sensor as it was when its model file was replaced
     ["journal", sequence, n]         what one commit gave this partition's sensors
+    ["forgotten", n]                 sensors that were dropped while the journal had steps of theirs
     ["offsets", n]                   a copy of the group's offsets, with the ids of their topics
                                      and the pipeline's signature
 """
@@ -33,6 +34,7 @@ _DOCUMENTS: dict[str | int, schema.Document] = {
     "previous": schema.SNAPSHOT,
     "journal": schema.JOURNAL,
     "offsets": schema.OFFSETS,
+    "forgotten": schema.OFFSETS,
 }
 
 
@@ -41,8 +43,8 @@ class Snapshot(msgspec.Struct):
     fingerprint: str  # of the model file that it started from
     choices: TuningOptions
     events: int = 0  # how many journal events it has taken in
-    heard_at: float = 0.0  # when it last had readings, in seconds since 1970; 0 if unknown
-    published: list[tuple[int, int]] = []  # on a grid, the first and last time of recent runs
+    heard_at: float = 0.0  # when its inputs last moved on, in seconds since 1970; 0 if unknown
+    published: list[tuple[int, int]] = []  # the first and last time of recent runs of rows
 
 
 class JournalEntry(msgspec.Struct, array_like=True):
