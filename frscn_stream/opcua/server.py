@@ -5,6 +5,7 @@ import hmac
 import logging
 import socket
 import threading
+from functools import partial
 from typing import Any
 
 from asyncua import Server, ua
@@ -16,15 +17,16 @@ from frscn_stream.daemon.catalogue import Catalogue
 from frscn_stream.daemon.kafka.clients import in_background
 from frscn_stream.daemon.settings import Pipeline
 from frscn_stream.errors import InputError
-from frscn_stream.historian.times import SECOND
+from frscn_stream.opcua.descriptions import Descriptions
+from frscn_stream.opcua.history_reads import PAGE, HistoryReads
 from frscn_stream.opcua.nodes import NAMESPACE, Nodes
 from frscn_stream.opcua.predictions import Predictions
+from frscn_stream.opcua.sessions import Services, Session
 from frscn_stream.opcua.settings import OpcUa
+from frscn_stream.opcua.trust import TrustList
 
 log = logging.getLogger(__name__)
 
-_MISSED_ROWS = 3
-_SOONEST_STALE = 60.0  # seconds; a rebalance or a retuning may hold predictions up for less
 _POLICIES = [
     ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
     ua.SecurityPolicyType.Aes128Sha256RsaOaep_SignAndEncrypt,
@@ -48,20 +50,27 @@ class _Readers(UserManager):
 
 async def serve(pipeline: Pipeline, settings: OpcUa, stop: threading.Event) -> None:
     logging.getLogger("asyncua").setLevel(logging.ERROR)
-    patience = {
-        name: max(
-            (_MISSED_ROWS * (each.plan.step or 0) + each.plan.lateness) / SECOND, _SOONEST_STALE
-        )
-        for name, each in Catalogue(pipeline).definitions.items()
-    }
-    server, predictions = await _configured(settings), Predictions(pipeline, stop)
-    namespace = await server.register_namespace(NAMESPACE)
-    nodes = Nodes(
-        server, namespace, lambda name: settings.stale_after or patience.get(name, _SOONEST_STALE)
+    catalogue, predictions = Catalogue(pipeline), Predictions(pipeline, settings.history, stop)
+    trust_list = TrustList(settings.trusted_clients) if settings.trusted_clients else None
+    if settings.cert_file and not trust_list:
+        log.warning("any client certificate is accepted; set opcua.trusted_clients")
+    server, descriptions = (
+        await _configured(settings),
+        Descriptions(catalogue, settings.stale_after),
     )
+    namespace = await server.register_namespace(NAMESPACE)
+    nodes = Nodes(server, namespace, descriptions, pipeline.limits.max_assets)
+    services = Services(nodes, HistoryReads(nodes, predictions), trust_list)
+    server.iserver.create_session = partial(Session, server.iserver, services)  # type: ignore[method-assign]
+    await nodes.describe()
     threads = [in_background(predictions.follow), in_background(predictions.look_back)]
+    reloading = in_background(lambda: _next_change(catalogue, stop))
 
     async def update() -> None:
+        nonlocal reloading
+        if reloading.done() and reloading.result():
+            await nodes.describe()
+            reloading = in_background(lambda: _next_change(catalogue, stop))
         for latest in predictions.take():
             await nodes.show(latest)
             await asyncio.sleep(0)
@@ -70,7 +79,7 @@ async def serve(pipeline: Pipeline, settings: OpcUa, stop: threading.Event) -> N
             if thread.done() and not stop.is_set():
                 thread.result()
 
-    # A collector that connects at once must find its nodes, or it may not ask for them again.
+    # A collector that connects at once is to find the latest values, if Kafka can be reached.
     while not (predictions.has_recent.is_set() or stop.is_set() or threads[0].done()):
         await asyncio.sleep(0.05)
     await update()
@@ -87,6 +96,14 @@ async def serve(pipeline: Pipeline, settings: OpcUa, stop: threading.Event) -> N
             await update()
     finally:
         await server.stop()
+
+
+def _next_change(catalogue: Catalogue, stop: threading.Event) -> bool:
+    """Returns True when a model file has changed, and False when the server stops."""
+    while not stop.wait(1):
+        if catalogue.reload():
+            return True
+    return False
 
 
 async def _configured(settings: OpcUa) -> Server:
@@ -111,6 +128,12 @@ async def _configured(settings: OpcUa) -> Server:
     server.set_identity_tokens(
         [ua.UserNameIdentityToken if settings.username else ua.AnonymousIdentityToken]
     )
+    capabilities = {
+        ua.ObjectIds.HistoryServerCapabilities_AccessHistoryDataCapability: ua.Variant(True),
+        ua.ObjectIds.HistoryServerCapabilities_MaxReturnDataValues: ua.Variant(ua.UInt32(PAGE)),
+    }
+    for number, value in capabilities.items():
+        await server.get_node(number).write_value(value)
     return server
 
 

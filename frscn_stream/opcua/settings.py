@@ -18,6 +18,8 @@ class OpcUa(Login):
     stale_after: Seconds | None = Field(default=None, gt=0)
     cert_file: File | None = None
     key_file: File | None = None
+    trusted_clients: File | None = None
+    history: int = Field(default=500_000, ge=2_000)
     username: Name | None = None
     insecure: bool = False
 
@@ -25,6 +27,8 @@ class OpcUa(Login):
     def _complete(self) -> Self:
         if (self.cert_file is None) != (self.key_file is None):
             raise ValueError("cert_file and key_file go together")
+        if self.trusted_clients and not self.cert_file:
+            raise ValueError("trusted_clients needs cert_file and key_file; add them")
         if not (
             _is_loopback(self.listen[0]) or self.insecure or (self.cert_file and self.username)
         ):

@@ -1,12 +1,11 @@
 """`frscn opcua` as a process, on a real broker."""
 
 import asyncio
+import hashlib
 import json
 import os
-import subprocess
-import sys
+import shutil
 import time
-from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -19,61 +18,12 @@ from frscn_stream.daemon.settings import read_pipeline
 from frscn_stream.errors import InputError
 from frscn_stream.opcua.settings import opcua_settings
 from frscn_stream.studies.report import pipeline_file
-from tests.support.broker import CACHE, free_port
+from tests.support.broker import CACHE
+from tests.support.column import simulate
 from tests.support.daemons import until
 from tests.support.feeds import fleet
+from tests.support.opcua import NOON, on_node, prediction, read
 from tests.support.tools import npm_install, run, tool
-
-NOON = datetime(2025, 3, 1, 12, tzinfo=UTC)
-
-
-def prediction(asset, value, quality="good"):
-    numbers = {part: {"y": value + n} for part, n in (("values", 0), ("lower", -1), ("upper", 1))}
-    return asset, {
-        "time": NOON.isoformat(),
-        "asset": asset,
-        "sensor": "butane",
-        **numbers,
-        "quality": quality,
-        "reasons": [],
-    }
-
-
-@pytest.fixture
-def serve(site, column):
-    """Starts a server, and gives its endpoint once it listens."""
-    started = []
-
-    def start(more=""):
-        port, log = free_port(), site.folder / f"opcua-{len(started)}.log"
-        site.configure(
-            {"butane": column.model}, more=f'[opcua]\nlisten = "127.0.0.1:{port}"\n{more}'
-        )
-        with log.open("w") as file:
-            command = [sys.executable, "-m", "frscn_stream", "opcua", site.pipeline]
-            started.append(subprocess.Popen(command, stderr=file))
-        until(lambda: "serving" in log.read_text() or started[-1].poll() is not None, "the server")
-        assert started[-1].poll() is None, log.read_text()
-        return f"opc.tcp://127.0.0.1:{port}"
-
-    yield start
-    for process in started:
-        process.terminate()
-        assert process.wait(30) == 0
-
-
-def on_node(client, name, action):
-    async def connected():
-        async with client as session:
-            namespace = await session.get_namespace_index("urn:frscn-stream")
-            return await action(session.get_node(ua.NodeId(name, namespace)))
-
-    return asyncio.run(connected())
-
-
-def read(endpoint, name):
-    found = on_node(Client(endpoint), name, lambda node: node.read_data_value(False))
-    return found.Value.Value, found.StatusCode.name
 
 
 def test_it_has_the_committed_values_at_once_and_they_turn_bad(site, serve):
@@ -146,6 +96,14 @@ def test_an_independent_client_reads_what_the_daemon_published(site, serve):
         [last[part]["butane"], last["quality"].title(), last["time"].replace("Z", ".000Z")]
         for part in ("values", "lower")
     ]
+    assert json.loads(printed.partition("HISTORY")[2].splitlines()[0]) == [
+        json.loads(each.value)["values"]["butane"] for each in site.reader().records
+    ]
+    labels = simulate(6000, drift_from=3100).export.series["butane"].values[:300]
+    assert json.loads(printed.partition("SCALE")[2].splitlines()[0]) == [
+        "mol%",
+        {"low": min(labels), "high": max(labels)},
+    ]
 
 
 def test_with_a_certificate_and_a_user_nobody_else_gets_in(site, serve, tmp_path):
@@ -160,9 +118,8 @@ def test_with_a_certificate_and_a_user_nobody_else_gets_in(site, serve, tmp_path
     (tmp_path / "password").write_text("s3cret\n")
     site.create(site.sink)
     site.send([prediction("a", 3.0)], site.sink)
-    endpoint = serve(
-        'cert_file = "server.der"\nkey_file = "server.pem"\nusername = "pi"\npassword_file = "password"'
-    )
+    secured = 'cert_file = "server.der"\nkey_file = "server.pem"\nusername = "pi"\npassword_file = "password"'
+    endpoint = serve(secured)
 
     def value(password, encrypted=True):
         client = Client(endpoint)
@@ -183,6 +140,15 @@ def test_with_a_certificate_and_a_user_nobody_else_gets_in(site, serve, tmp_path
         with pytest.raises(ua.UaError):
             value(*arguments)
 
+    (trusted := tmp_path / "trusted").mkdir()
+    endpoint = serve(f'{secured}\ntrusted_clients = "trusted"')
+    with pytest.raises(ua.UaStatusCodeError, match="BadSecurityChecksFailed"):
+        value("s3cret")
+    thumbprint = hashlib.sha1(files[1].read_bytes()).hexdigest()
+    assert f"{thumbprint}) is not trusted" in (tmp_path / "opcua-1.log").read_text()
+    shutil.copy(files[1], trusted)
+    assert value("s3cret") == 3
+
 
 @pytest.mark.parametrize(
     ("section", "words"),
@@ -190,6 +156,7 @@ def test_with_a_certificate_and_a_user_nobody_else_gets_in(site, serve, tmp_path
         ('listen = "0.0.0.0:4840"', "or set insecure = true"),
         ('listen = "[::]:4840"\nusername = "pi"\npassword_env = "P"', "give cert_file"),
         ('username = "pi"', "password_env or password_file"),
+        ('trusted_clients = "trusted"', "needs cert_file"),
         ('lisen = "127.0.0.1:1"', 'did you mean "listen"'),
     ],
 )
