@@ -10,10 +10,10 @@ import math
 import msgspec
 import numpy as np
 
-from frscn_stream.model.segments import Segments, means_without_spikes
 from frscn_stream.arrays import Indices, Matrix
 from frscn_stream.learning.block import KNOWN_AT, ROW
 from frscn_stream.learning.examples import Examples
+from frscn_stream.model.segments import Segments, means_without_spikes
 
 _SEGMENTS = 8_192
 _MOST_VALUES = 40_000_000  # once the segments are rows again

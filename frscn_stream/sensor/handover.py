@@ -59,12 +59,13 @@ def _readings(old: Sensor, new: Sensor, with_labels: bool) -> Iterator[Readings]
 
 
 def _recent_times(old: Sensor, new: Sensor) -> list[int]:
-    """Of the last rows: enough to settle `new` and to give it a label, but none from before the
+    """Of the last rows: enough to settle `new` before the last label, but none from before the
     last break or stop, and none that `new` has already had."""
     learner, plan, before = old.model.learner, new.aligner.plan, old.aligner.plan
-    wanted = new.model.learner.washout + 2 * plan.label_delay_rows + 1
-    if plan.on_grid and plan.step and before.step:
-        wanted = math.ceil((wanted + 1) * plan.step / before.step)
+    stretch = plan.step / before.step if plan.on_grid and plan.step and before.step else 1.0
+    since_label = learner.rows - min(each.last_row for each in learner.output_models)
+    wanted = math.ceil(stretch * (new.model.learner.washout + plan.label_delay_rows + 2))
+    wanted += since_label
     archive = old.model.retuner and old.model.retuner.archive
     times = old.aligner.labels.last_times(before, wanted)
     count = 0

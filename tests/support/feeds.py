@@ -20,6 +20,12 @@ def fleet(assets, rows, drift_from=100):
     return [pair for row in zip(*plants) for pair in row]
 
 
+def without_label(message, **changes):
+    document = json.loads(message[1])
+    document["values"].pop("butane", None)
+    return message[0], json.dumps(document | changes).encode()
+
+
 def undisturbed(model, messages):
     """Each asset's (prediction, lower, upper), with no Kafka and no restore in between."""
     fitted, sensors, numbers = FittedSensor.read(model), {}, {}

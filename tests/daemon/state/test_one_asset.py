@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from frscn_stream.daemon.state.commands import Command
-from tests.support.feeds import fleet, published, undisturbed
+from tests.support.feeds import fleet, published, undisturbed, without_label
 from tests.support.stored import StoredShard
 
 
@@ -52,6 +52,17 @@ def test_a_new_model_does_not_warm_up_again(column, other, on_grid, regrow):
     assert (np.abs(np.array(published(second.of("a")))[:, 0] - values) < (upper - lower) / 2).all()
     # The labels of the last three samples before the change were still waiting.
     assert second.shard.sensors["butane", "a"].snapshot.sensor.scores[0].count == 10
+
+
+def test_a_new_model_gets_the_last_label_however_long_ago_that_was(column, other):
+    messages = fleet("a", 400, drift_from=10**6)
+    messages[101:] = [without_label(each) for each in messages[101:]]
+    (first := StoredShard(column.model)).commit(messages[:390])
+    (second := StoredShard(other, first.records)).commit(messages[390:])
+    sensor = second.shard.sensors["butane", "a"].snapshot.sensor
+    assert (
+        sensor.latest.predictions[0].last_label == json.loads(messages[100][1])["values"]["butane"]
+    )
 
 
 def test_a_model_with_a_tag_that_was_not_stored_says_that_it_is_warming_up(narrow, other):
@@ -111,15 +122,9 @@ def test_a_reset_discards_what_was_learned_and_keeps_the_rows(column):
     stored.restore()
     stored.commit(messages[130:])
 
-    def unlearned(asset, message):
-        """By row 60, the results of the samples up to row 30 had been learned."""
-        document = json.loads(message)
-        if document["time"] <= "2025-03-01T00:29:00Z":
-            document["values"].pop("butane", None)
-        return asset, json.dumps(document).encode()
-
     calm = undisturbed(column.model, messages)
-    fresh = undisturbed(column.model, [unlearned(*each) for each in messages])
+    # By row 60, the results of the samples before row 30 had been learned.
+    fresh = undisturbed(column.model, [*map(without_label, messages[:60]), *messages[60:]])
     assert published(stored.of("a")) == calm["a"][:60] + fresh["a"][60:] != calm["a"]
     assert published(stored.of("b")) == calm["b"]
 

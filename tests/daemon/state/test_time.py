@@ -1,6 +1,5 @@
 """Silence, wrong clocks and very late lab results, as one asset's sensor meets them."""
 
-import json
 from types import SimpleNamespace
 
 import pytest
@@ -11,18 +10,12 @@ from frscn_stream.historian.readings import Readings
 from frscn_stream.historian.times import DAY
 from frscn_stream.model import training_job
 from tests.support.column import START, STEP
-from tests.support.feeds import fleet, published, undisturbed
+from tests.support.feeds import fleet, published, undisturbed, without_label
 from tests.support.stored import StoredShard
 
 
 def lab(row, value):
     return "a", native_message(Readings(START + row * STEP, {"butane": value}), "a")
-
-
-def without_label(message, **changes):
-    document = json.loads(message[1])
-    document["values"].pop("butane", None)
-    return message[0], json.dumps(document | changes).encode()
 
 
 def snapshot(stored):
