@@ -16,6 +16,7 @@ from frscn_stream.learning.mixture import Mixture
 from frscn_stream.learning.prediction import FLAGS, Flag
 from frscn_stream.model.archive import Archive
 from frscn_stream.model.drift import DriftDetector, ShadowTrial
+from frscn_stream.model.late_labels import archive_late_labels
 from frscn_stream.model.training_job import Trained, TrainingJob, keeping_ranges
 from frscn_stream.tuning.options import TuningOptions
 
@@ -121,6 +122,8 @@ class Retuner(msgspec.Struct):
         accepted = [] if frozen else block.scored()
         for scored in accepted:
             self._count(scored)
+        if not frozen:
+            archive_late_labels(self.archive, champion, block)
         if len(block.inputs):
             self.archive.append(block.believed, _statuses_to_tune_on(block))
         for trial in filter(None, (self.trial, self.former_champion)):
