@@ -11,9 +11,10 @@ from river import base
 
 from frscn_stream.arrays import Matrix
 from frscn_stream.errors import InputError
-from frscn_stream.estimators.debugging import split_by_rule
+from frscn_stream.estimators.debugging import split_by_tag
 from frscn_stream.estimators.files import stored_network, stored_state
 from frscn_stream.estimators.misuse import Features, time_order
+from frscn_stream.estimators.name_columns import with_codes
 from frscn_stream.estimators.quality import Quality, quality_of
 from frscn_stream.estimators.state import RegressorState
 from frscn_stream.estimators.warm_up import WarmUp
@@ -78,6 +79,7 @@ class RegressorBase(base.Estimator):
         if isinstance(network, TunedModel):
             self._choices, model = network.choices, copy.deepcopy(network.model)
             model.learner.remember(horizon)
+            self._state.name_inputs = [model.inputs[k] for k in self._choices.name_inputs]
             self._state.model, self._state.waiting = self._adopted(model), sorted(network.waiting)
             if network.sensor is not None:
                 self._state.calculations = convert(network.sensor.plan, Plan).calculations
@@ -107,6 +109,20 @@ class RegressorBase(base.Estimator):
                 return Quality("uncertain", [WARMING_UP])
             model, row = self._model(), self._state.keys.rows.get(self._key(x, t))
             return quality_of(model, sample, model.learner.faults_at(row))
+
+    def answers_one(self, x: Features, t: Hashable | None = None) -> dict[Any, dict[str, float]]:
+        """By target, what the model was asked for beside its predictions: `off_spec`, `ahead` and
+        the `from_...` parts, as in a backtest's columns. `t` must be the newest sample or a new one.
+        """
+        with self._lock:
+            model, state, key = self._model(), self._state, self._key(x, t)
+            if key is None:  # a copy advances, so that nothing changes
+                state.learn_what_is_due(model)
+                block = state.look_ahead(model, np.array([state.inputs(model, x)]))
+                return dict(zip(model.outputs, block.answers[0] if block.answers else ()))
+            if state.row_of(x, key, None) != model.rows - 1:
+                raise InputError(f"t={key!r} is not the newest sample; ask when it is predicted")
+            return dict(zip(model.outputs, model.outlook.answers if model.outlook else ()))
 
     def reset(self) -> None:
         """Start a new run or batch: forget the recent samples, and keep what was learned."""
@@ -155,7 +171,8 @@ class RegressorBase(base.Estimator):
         model = self._model()
         usual = self.network.label_delay if isinstance(self.network, TunedModel) else 1
         delay = checked_delay(usual if label_delay is None else label_delay)
-        inputs, labels = as_columns(U, "U", model.inputs).values, as_columns(T, "T", model.outputs)
+        inputs = as_columns(with_codes(U, self._state.name_inputs), "U", model.inputs).values
+        labels = as_columns(T, "T", model.outputs)
         if len(inputs) != len(labels.values):
             raise InputError(f"U has {len(inputs)} rows and T has {len(labels.values)}")
         if delay > self.horizon:
@@ -168,11 +185,12 @@ class RegressorBase(base.Estimator):
         return predictions[:, 0] if labels.flat else predictions
 
     def debug_one(self, x: Features, decimals: int = 5) -> str:
-        """A table of what each rule adds to the prediction for `x`. Changes nothing."""
+        """A table of what each tag adds to the prediction for `x`. Changes nothing."""
         with self._lock:
             if (model := self._state.model) is None:
                 return "Warming up: the prediction comes from the labels so far."
-            return split_by_rule(model, self._state.look(model, x), decimals)
+            self._state.look(model, x)
+            return split_by_tag(model, decimals)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, from which `load` continues bit for bit."""
@@ -203,7 +221,7 @@ class RegressorBase(base.Estimator):
         with self._lock:
             if (sample := self._sample(x, t)) is None:
                 return list(self._state.warm_up.predictions(self.coverage).values())
-            return sample.predictions()
+            return self._state.as_published(self._model(), sample, self._key(x, t))
 
     def _samples(self, X: Any) -> list[dict[Any, Any]]:
         """An array's columns are the model's inputs in order."""

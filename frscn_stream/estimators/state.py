@@ -3,7 +3,7 @@
 import copy
 import heapq
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ from frscn_stream.arrays import Matrix
 from frscn_stream.estimators.keys import Keys
 from frscn_stream.estimators.misuse import Features, Misuse
 from frscn_stream.estimators.warm_up import MOST_INPUTS, WarmUp, number
+from frscn_stream.historian.names import name_code
 from frscn_stream.historian.rows.calculations import Calculation
 from frscn_stream.learning.block import KNOWN_AT, LABEL, OUTPUT, ROW, Block, RowStatus
 from frscn_stream.learning.examples import Examples
-from frscn_stream.learning.prediction import FLAGS, Flag
+from frscn_stream.learning.prediction import FLAGS, Flag, Prediction
 from frscn_stream.learning.row_buffer import RowBuffer
 from frscn_stream.model.model import Model
 from frscn_stream.model.tuned_model import WaitingLabel, waiting_labels
@@ -29,6 +30,7 @@ class RegressorState:
 
     _row: Block | None = None
     _label: Block | None = None
+    name_inputs: Sequence[Any] = ()  # whose values are the names of grades or batches
 
     def __init__(self, horizon: int, time_feature: Hashable, takes_new_inputs: bool) -> None:
         self.horizon, self.time_feature = horizon, time_feature
@@ -54,6 +56,14 @@ class RegressorState:
             self.misuse.check_names(x, model.used_inputs)
         model.look(self._as_block(model, x))
         return model.learner.sample
+
+    def as_published(self, model: Model, sample: RowBuffer, key: Hashable) -> list[Prediction]:
+        """With any ramp, for a row that is looked at or is the latest."""
+        if model.outlook is not None and key is None and self._row is not None:
+            return [*map(Prediction._make, self._row.predictions[0].tolist())]
+        if model.outlook is not None and self.keys.rows.get(key) == model.rows - 1:
+            return [*map(Prediction._make, model.outlook.latest)] or sample.predictions()
+        return sample.predictions()
 
     def row_of(self, x: Features, key: Hashable, labels: Mapping[Any, Any] | None) -> int | None:
         """The row that `key` stands for, advancing if it is new. None if there can be none."""
@@ -154,6 +164,8 @@ class RegressorState:
         for each in self.calculations:
             if each.name not in x:
                 x = {**x, each.name: each.value(x)}
+        if self.name_inputs:
+            x = {**x, **{name: name_code(x.get(name)) for name in self.name_inputs}}
         try:
             return [float(x[name]) for name in model.inputs]
         except (KeyError, TypeError, ValueError, OverflowError):
@@ -199,7 +211,8 @@ class RegressorState:
             sample, checks = model.learner.published(row), model.learner.checks
             if sample.spread(0) or (checks and checks.calibrations.any()):
                 return  # what was recorded is not what was given
-            recorded = dict(zip(model.used_inputs, sample.inputs.tolist()))
+            values = zip(model.used_inputs, sample.inputs.tolist())
+            recorded = {name: value for name, value in values if name not in self.name_inputs}
         if any(abs(number(x.get(name)) - old) > 0 for name, old in recorded.items()):
             self.misuse.warn_once(
                 "reused key",
@@ -220,4 +233,5 @@ def _any_number(values: Iterable[Any]) -> bool:
 def _unusable(model: Model, block: Block) -> list[Any]:
     """The inputs that the last row had no value for."""
     usable = model.usable(block.inputs[0, model.learner.used])
+    usable |= np.arange(len(usable)) == model.learner.layers.age_input
     return [name for name, each in zip(model.used_inputs, usable) if not each and name is not None]

@@ -9,6 +9,7 @@ import numpy as np
 
 from frscn_stream.errors import InputError
 from frscn_stream.estimators.misuse import time_order
+from frscn_stream.estimators.name_columns import with_codes
 from frscn_stream.historian.times import MICROSECOND, in_rows
 from frscn_stream.learning.examples import Examples
 from frscn_stream.model.tuned_model import TunedModel
@@ -18,7 +19,7 @@ from frscn_stream.settings.description import Settings, setting_name
 from frscn_stream.settings.model_options import tuning_options
 from frscn_stream.settings.sensor import ModelSettings
 
-_SETTINGS = {each.name for each in fields(ModelSettings)} | {"period", "window"}
+_SETTINGS = {each.name for each in fields(ModelSettings)} | {"period", "window", "grade", "batch"}
 
 
 def tune(U: Any, T: Any, *, label_delay: Any = 1, runs: Any = None, **fixed: Any) -> TunedModel:
@@ -43,7 +44,9 @@ def tune(U: Any, T: Any, *, label_delay: Any = 1, runs: Any = None, **fixed: Any
         every input. `n_rules`, `max_nodes`, `dead_times` and `signs` are other names for four.
         What you know of the plant: `transform="log"`; `limits` (low and high, either may be None)
         and `max_adaptation`, for every target or as `{target: ...}`; `sign` (`{input: "+"}`);
-        `window` (a label is the mean over so many rows, up to its own); `learn=False`.
+        `window` (a label is the mean over so many rows, up to its own); `learn=False`;
+        `grade`, `batch` and `flow` (each a column of `U`); `instrument_checks=False`.
+        For `answers_one`: `spec`, `ahead` and `contributions`. For a controller: `ramp`.
         A duration will do for a number of rows, if `U` has times in its index or `period` gives
         the time between rows.
 
@@ -55,7 +58,7 @@ def tune(U: Any, T: Any, *, label_delay: Any = 1, runs: Any = None, **fixed: Any
     >>> print(str(tuned).splitlines()[1])
     Dead times in rows: 1 25
     """
-    inputs, targets = paired(U, T)
+    inputs, targets = paired(with_codes(U, (fixed.get("grade"), fixed.get("batch"))), T)
     for key in fixed:
         if setting_name(key) == "regrow":
             raise InputError("tune does not take regrow; pass it to the regressor")
@@ -65,7 +68,8 @@ def tune(U: Any, T: Any, *, label_delay: Any = 1, runs: Any = None, **fixed: Any
         settings = Settings.of(fixed | {"label_delay": label_delay}, capped=False)
         step = settings.period or _step(U)
         window = max(in_rows(settings.window or 1, step, "--window"), 1)
-        choices = tuning_options(settings, inputs.names, targets.names, step, window)
+        grades = inputs.values[:, [str(name) == settings.grade for name in inputs.names]].ravel()
+        choices = tuning_options(settings, inputs.names, targets.names, step, window, grades)
         delay = in_rows(settings.label_delay, step, "--label-delay", math.ceil)
     order, breaks = time_order(U, T), run_starts(runs, len(inputs.values))
     breaks = (len(inputs.values) - breaks)[order] if order.step else breaks

@@ -119,6 +119,9 @@ class TagCheck(Struct):
         self.variance = max(variance, _lagged(self.variance, variance, rate * (2 - rate)))
         return value
 
+    def stands_in(self) -> bool:
+        return Fault.MISSING <= self.fault <= Fault.NOISY
+
     @compiled
     def rival(self) -> tuple[int, float]:
         """The partner that might best be blamed for a drift, and the evidence against this tag."""

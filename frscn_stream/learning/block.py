@@ -63,6 +63,7 @@ class Block(Struct):
         self.bounds, self.believed = _NO_BOUNDS, self.inputs
         self.score_table = np.empty((len(self.labels), len(ScoredLabel._fields)))
         self.held: list[tuple[int, float]] = []  # by the lab check: which label, what was expected
+        self.answers: list[list[dict[str, float]]] = []  # by row and output, if any were asked for
 
     @classmethod
     def of(

@@ -1,42 +1,53 @@
 """The one loop over rows and labels. Everything that predicts or learns goes through `run`.
 
-Rows and ordinary labels are compiled. A label that the lab check doubts, or that corrects an
-earlier one, is rare, and is handled here in Python. A block's size never changes a bit.
+Rows and ordinary labels are compiled. A label that the lab check doubts, that corrects an earlier
+one or that is a grade's first is rare, and is handled here in Python. A block's size never changes
+a bit.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from frscn_stream.arrays import Vector
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.learning.block import KNOWN_AT, Block, RowStatus
+from frscn_stream.learning.label_steps import accept, note
 from frscn_stream.learning.learner import Learner
+from frscn_stream.learning.row_steps import advance
 from frscn_stream.learning.updates import Correction
 
 LEARN, NOTE, SCORE = range(3)
 """What labels are used for. NOTE only feeds them back, and SCORE changes nothing."""
 
-_DONE, _UNUSUAL_LABEL, _HISTORY_FULL = range(3)
+_DONE, _UNUSUAL_LABEL, _HISTORY_FULL, _ROW_DONE = range(4)
 
 
-def run(learner: Learner, block: Block, use: int = LEARN) -> None:
-    """Predict each row after the labels that are known by then, and end with all the others."""
+def run(
+    learner: Learner, block: Block, use: int = LEARN, after_row: Callable[[int], None] | None = None
+) -> None:
+    """Predict each row after the labels that are known by then, and end with all the others.
+
+    `after_row` is told the position of each row, while that is the learner's latest.
+    """
     block.held.clear()
     if learner.checks is not None:
         block.prepare_for_checks()
-    pause = _run(learner, block, use, False)
+    pause = _run(learner, block, use, False, after_row is not None)
     while pause != _DONE:
-        if pause == _UNUSUAL_LABEL:
+        if pause == _ROW_DONE and after_row is not None:
+            after_row(learner.rows - 1 - block.first_row)
+        elif pause == _UNUSUAL_LABEL:
             _review(learner, block)
             block.labels_done += 1
         elif learner.history is not None:
             learner.history.make_room()
-        pause = _run(learner, block, use, True)
+        pause = _run(learner, block, use, True, after_row is not None)
 
 
 @compiled
-def _run(learner: Learner, block: Block, use: int, resumed: bool) -> int:
+def _run(learner: Learner, block: Block, use: int, resumed: bool, row_by_row: bool) -> int:
     if not resumed:
         block.first_row, block.labels_done, block.n_scored, block.expired = learner.rows, 0, 0, 0
     history, end = learner.history, block.first_row + len(block.inputs)
@@ -52,7 +63,9 @@ def _run(learner: Learner, block: Block, use: int, resumed: bool) -> int:
             return _DONE
         if history is not None and history.needs_room():
             return _HISTORY_FULL
-        learner.advance(block, learner.rows - block.first_row)
+        advance(learner, block, learner.rows - block.first_row)
+        if row_by_row:
+            return _ROW_DONE
 
 
 @compiled
@@ -61,7 +74,10 @@ def _take(learner: Learner, block: Block, row: int, output: int, label: float, u
     if not math.isfinite(label):
         return True
     if use == NOTE:
-        learner.note(row, output, label)
+        if learner.knows(row):
+            learner.recall(row, learner.window)
+        if learner.knows(row) or not len(learner.past.grades):
+            note(learner, row, output, label)
         return True
     if not learner.knows(row):
         block.expired += 1
@@ -73,11 +89,13 @@ def _take(learner: Learner, block: Block, row: int, output: int, label: float, u
     if use == SCORE:
         block.score(row, output, label, learner.rows, prediction, math.nan, False)
     elif earlier != label:
-        check = learner.output_models[output].check
+        check, grades = learner.output_models[output].check, learner.output_models[output].grades
+        if grades is not None and grades.lacks_entry(learner.past.grades):
+            return False
         if check.holding or check.confirmations(label, prediction) or not math.isnan(earlier):
             return False
         check.accept(abs(label - prediction.value))
-        learner.accept(block, row, output, label)
+        accept(learner, block, row, output, label)
     return True
 
 
@@ -92,13 +110,15 @@ def _review(learner: Learner, block: Block) -> None:
         # Something stands in, so that the labels fed back keep their usual spacing.
         if not output_model.feedback.has(row):
             stand_in = output_model.check.stand_in(label, prediction.value)
-            output_model.feedback.add(row, output_model.scaled(stand_in))
+            output_model.feedback.add(row, output_model.shared(stand_in, learner.past.grades))
     block.make_room(len(confirmed))
     for row, label in confirmed:
         if learner.knows(row):
             learner.recall(row, learner.window)
+            if output_model.grades is not None:
+                output_model.grades.add_entries(learner.past.grades)
             if math.isnan(learner.label_of(row, output)):
-                learner.accept(block, row, output, label)
+                accept(learner, block, row, output, label)
             else:
                 _replace_label(learner, block, row, output, label)
 
@@ -108,15 +128,18 @@ def _replace_label(learner: Learner, block: Block, row: int, output: int, label:
     first, prediction = learner.label_of(row, output), past.prediction(output)
     assert history is not None
     if past.settled() and not past.status():
-        votes, scaled = past.votes(output).copy(), output_model.scaled(label)
-        change = (scaled - output_model.scaled(first)) * output_model.weight(
-            past.spread(output) ** 2
+        weight = output_model.weight(past.spread(output) ** 2)
+        before = output_model.shared(first, past.grades)
+        output_model.correct_grades(
+            past.grades, weight * (output_model.scaled(label) - output_model.scaled(first))
         )
+        votes, scaled = past.votes(output).copy(), output_model.shared(label, past.grades)
+        change = weight * (scaled - before)
         correction = _correction(learner, row, output, change)
         overdue = prediction.age > output_model.feedback.patience
         output_model.readout.correct(correction, votes, scaled, overdue)
     history.records[history.slot(row), past.label_column(output)] = label
-    output_model.note(row, label)
+    output_model.note(row, label, past.grades)
     block.score(row, output, label, learner.rows, prediction, first, False)
 
 

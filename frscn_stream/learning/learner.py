@@ -1,28 +1,26 @@
 """The online model: rows in, predictions out, and labels for any recent row at any time."""
 
-import copy
 import math
 from dataclasses import field
 
 import numpy as np
 
-from frscn_stream.arrays import Indices, Vector
+from frscn_stream.arrays import Indices, Matrix, Vector
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.compilation.structs import Struct
 from frscn_stream.instruments.checks import SUSPECT, InstrumentChecks
 from frscn_stream.instruments.faults import Fault
-from frscn_stream.learning.block import Block, RowStatus
+from frscn_stream.learning.batches import Batches
+from frscn_stream.learning.block import RowStatus
+from frscn_stream.learning.grades import CODE, GradeLag
 from frscn_stream.learning.history import History
 from frscn_stream.learning.output_model import OutputModel
-from frscn_stream.learning.prediction import Flag
 from frscn_stream.learning.row_buffer import RowBuffer
-from frscn_stream.network.kernels import SPIKED, UNFAMILIAR, Layers, copy_into, step
+from frscn_stream.network.kernels import Layers, copy_into, step
 from frscn_stream.network.network import Network
 
 WASHOUT = 20
 """The rows after a start or a break that only settle the state, unless the network needs more."""
-
-_SOUND = 0.7  # the weight from which a label shows how well the sensor does
 
 
 class Learner(Struct):
@@ -41,6 +39,8 @@ class Learner(Struct):
     columns: list[int] | None = None  # which of the inputs that it is given it uses; None for all
     window: int = 1  # a label is the mean over so many rows, up to its own
     checks: InstrumentChecks | None = None
+    grade_lag: GradeLag | None = None
+    batches: Batches | None = None
 
     used: Indices = field(init=False)  # `columns`, spelt out
     sample: RowBuffer = field(init=False)  # the row that was last predicted
@@ -57,8 +57,10 @@ class Learner(Struct):
     def __post_init__(self) -> None:
         network = self.network
         self.used = np.array(range(network.n_inputs) if self.columns is None else self.columns)
+        slots = self.grade_lag.slots.shape if self.grade_lag else (0, 0)
         self.sample, self.past = (
-            RowBuffer.of(network, self.output_models, self.checks is not None) for _ in range(2)
+            RowBuffer.of(network, self.output_models, self.checks is not None, slots)
+            for _ in range(2)
         )
         self.trial_checks = None
         self.layers, self.sample_row, self.rerun_row = network.layers, -1, -1
@@ -83,10 +85,27 @@ class Learner(Struct):
             self.history.records[own, self.sample.prediction_columns(output)] = published
         self.sample_row, self.looked_ahead = -1, False
 
-    def inherit_checks(self, old: "Learner") -> None:
+    def inherit(self, old: "Learner") -> None:
+        """What one at the same row knows of the instruments, and of grades that are away."""
         if self.checks is not None and old.checks is not None:
             self.checks.inherit(old.checks)
             self.trial_checks = None
+        if self.grade_lag is not None and old.grade_lag is not None:
+            conversion = self._grade_conversion(old)
+            for own, theirs in zip(self.output_models, old.output_models):
+                assert own.grades is not None and theirs.grades is not None
+                own.grades.inherit(theirs.grades, conversion)
+
+    def _grade_conversion(self, old: "Learner") -> Matrix:
+        """From a grade's level and gains in `old` to the same in this one's scales."""
+        own, theirs = self.grade_lag, old.grade_lag
+        assert own is not None and theirs is not None
+        conversion = np.zeros((1 + len(own.places), 1 + len(theirs.places)))
+        conversion[0, 0] = 1.0
+        for i, j in zip(*np.nonzero(self.used[own.places][:, None] == old.used[theirs.places])):
+            conversion[0, 1 + j] = (own.means[i] - theirs.means[j]) * theirs.gains[j]
+            conversion[1 + i, 1 + j] = theirs.gains[j] / own.gains[i]
+        return conversion
 
     def published(self, row: int) -> RowBuffer:
         """A row that it `knows`, as it was predicted."""
@@ -102,45 +121,6 @@ class Learner(Struct):
             return None
         return {} if checks is None else checks.named()
 
-    def look(self, block: Block) -> None:
-        """Predict a block's one row as the next, with no change to the state."""
-        if self.checks is not None:
-            block.prepare_for_checks()
-            self.trial_checks = self.trial_checks or copy.deepcopy(self.checks)
-        self._look(block)
-
-    @compiled
-    def _look(self, block: Block) -> None:
-        checks, trial, stopped = self.checks, self.trial_checks, False
-        if checks is not None and trial is not None:
-            trial.copy_state(checks)
-            stopped = trial.finds_stopped(block.inputs[0])
-        self._predict_row(trial, block, 0, stopped)
-        self.sample_row, self.looked_ahead = -1, True
-
-    @compiled
-    def advance(self, block: Block, at: int) -> None:
-        """Move on by one of the block's rows, and predict it."""
-        sample, history, checks, status = self.sample, self.history, self.checks, block.statuses[at]
-        if checks is not None:
-            was_stopped, checks.stopped = checks.stopped, checks.finds_stopped(block.inputs[at])
-            if checks.stopped:
-                status = RowStatus.STOPPED.value
-            elif was_stopped and status < RowStatus.STOPPED:
-                status = RowStatus.AFTER_BREAK.value
-        if status >= RowStatus.AFTER_BREAK:
-            self.start_washout(status == RowStatus.NEW_RUN)
-        flags = self._predict_row(checks, block, at, status == RowStatus.STOPPED)
-        enough = 2 * _missing(sample.inputs) < len(sample.inputs)
-        if status == RowStatus.INCOMPLETE and enough and not flags & Flag.TOO_LITTLE_LEFT.value:
-            status = RowStatus.USABLE.value
-        sample.record[sample.status_column] = block.statuses[at] = status
-        if history is not None:
-            history.append(sample.record, self.state)
-        copy_into(self.state, self.next_state)
-        self.sample_row, self.looked_ahead = self.rows, False
-        self.rows += 1
-
     @compiled
     def start_washout(self, forget_rows: bool) -> None:
         """What was learned is kept, and labels for the rows so far can still come."""
@@ -152,76 +132,6 @@ class Learner(Struct):
         checks = self.checks
         if checks is not None:
             checks.restart(forget_rows)
-
-    @compiled
-    def _predict_row(
-        self, checks: InstrumentChecks | None, block: Block, at: int, stopped: bool
-    ) -> int:
-        """Returns the flags that the checks raise."""
-        sample, unchanged = self.sample, self.looked_ahead and not len(block.bounds)
-        values, flags, rate = block.inputs[at], 0, 1.0
-        if checks is not None:
-            flags = self._check(checks, block, at, stopped)
-            values, rate = checks.values, checks.error_rate
-        for k, column in enumerate(self.used):
-            unchanged &= sample.inputs[k] == values[column]
-            sample.inputs[k] = values[column]
-        if not unchanged:
-            self._predict(block, at, flags, rate)
-        for output in range(len(self.output_models)):
-            copy_into(block.predictions[at, output], sample.notes[output, 2:])
-        return flags
-
-    @compiled
-    def _check(self, checks: InstrumentChecks, block: Block, at: int, stopped: bool) -> int:
-        believed, kept = block.believed[at], self.sample.checked
-        if stopped:  # a stopped plant's readings are kept out of the network and the archive
-            believed[:], checks.values[:], kept[:], kept[SUSPECT] = math.nan, math.nan, 0.0, -1
-            return Flag.STOPPED.value
-        named = checks.run(block.inputs[at], self.rows, self.rows >= self.settles_at, kept)
-        copy_into(believed, block.inputs[at])
-        copy_into(believed, checks.readings)
-        if not named:
-            return 0
-        flags, block.faults[at] = Flag.FAULTY_TAG.value, 0
-        for k, fault in enumerate(checks.faults):
-            block.faults[at, k] = fault
-            if fault == Fault.MISSING.value and math.isfinite(believed[k]):
-                checks.values[k] = believed[k]  # a spike, which the network knows as one
-            elif fault >= Fault.STEPPED.value:
-                believed[k] = checks.values[k]
-            elif fault:
-                believed[k] = math.nan
-                flags |= Flag.MISSING_INPUT.value * (fault == Fault.MISSING.value)
-        for output in range(len(self.output_models)):
-            flags |= Flag.TOO_LITTLE_LEFT.value * checks.leaves_too_little(output)
-        return flags
-
-    @compiled
-    def _predict(self, block: Block, at: int, flags: int, rate: float) -> None:
-        sample = self.sample
-        strangeness = step(
-            self.layers, self.state, sample.inputs, self.next_state, sample.features, sample.fire
-        )
-        flags |= (
-            Flag.WARMING_UP.value * (self.rows < self.settles_at)
-            + Flag.OUT_OF_RANGE.value * (strangeness == UNFAMILIAR)
-            + Flag.SPIKE.value * (strangeness == SPIKED)
-            + Flag.MISSING_INPUT.value * (_missing(sample.inputs) > 0)
-        )
-        settled = self.rows >= self.settles_at and strangeness != SPIKED
-        sample.record[sample.status_column + 1] = settled
-        for output, output_model in enumerate(self.output_models):
-            fed_back = sample.record[sample.fed_back_at[output] : sample.fed_back_at[output + 1]]
-            bounds = (-math.inf, math.inf)
-            if len(block.bounds):
-                bounds = (block.bounds[at, output, 0], block.bounds[at, output, 1])
-            output_model.feedback.write_features(self.rows, fed_back)
-            made = output_model.predict(
-                self.rows, sample.features, sample.votes(output), settled, bounds, flags,
-                sample.spread(output), rate,
-            )  # fmt: skip
-            sample.write_note(output, made)
 
     @compiled
     def knows(self, row: int) -> bool:
@@ -236,52 +146,6 @@ class Learner(Struct):
         if history is None:
             return math.nan
         return float(history.records[history.slot(row), self.past.label_column(output)])
-
-    @compiled
-    def note(self, row: int, output: int, label: float) -> None:
-        """Record a label and feed it back, without learning from it."""
-        history, column, self.looked_ahead = self.history, self.past.label_column(output), False
-        self.output_models[output].note(row, label)
-        if history is not None and row >= history.start():
-            record = history.records[history.slot(row)]
-            record[column], record[column + 1] = label, self.rows
-
-    @compiled
-    def accept(self, block: Block, row: int, output: int, label: float) -> None:
-        """Learn the first label of a row, which has just been recalled."""
-        output_model, past = self.output_models[output], self.past
-        feedback, prediction = output_model.feedback, past.prediction(output)
-        overdue, scaled = prediction.age > feedback.patience, output_model.scaled(label)
-        if overdue or feedback.wait:
-            # After an outage, rows were predicted long after the last label, but are not late.
-            feedback.allow_for(min(prediction.age, self.rows - 1 - output_model.last_row))
-        self.note(row, output, label)
-        votes, usable = past.votes(output), past.settled() and not past.status()
-        shift, weight = self._allow_for_faults(row, output, scaled - votes[0])
-        sound = weight > _SOUND and not int(prediction.flags) & Flag.FAULTY_TAG.value
-        if past.settled() and not overdue and weight > _SOUND:
-            output_model.track(label, prediction)
-        ordinary = row >= self.settles_at and not overdue
-        if usable:
-            self.recall_features(row)
-            output_model.readout.learn(past.features, votes, scaled, row, overdue, shift, weight)
-        else:
-            output_model.readout.follow(votes, scaled, row, ordinary * weight**2)
-        typical = ordinary and sound and not past.status()
-        block.score(row, output, label, self.rows, prediction, math.nan, typical)
-
-    @compiled
-    def _allow_for_faults(self, row: int, output: int, error: float) -> tuple[float, float]:
-        """What the instruments were thought to add to a label's error, and the label's weight."""
-        output_model, past, checks = self.output_models[output], self.past, self.checks
-        if checks is None or not past.spread(output):
-            return 0.0, 1.0
-        usual = output_model.readout.usual_error()
-        misjudged = checks.weigh_label(past.checked, row, output, error, usual)
-        shift, added = output_model.instrument_error.learn(
-            row, past.spread(output), checks.error_rate, error, usual**2
-        )
-        return shift, output_model.weight(added + misjudged**2)
 
     @compiled
     def recall(self, row: int, window: int) -> None:
@@ -304,9 +168,12 @@ class Learner(Struct):
         while below <= (row + 1 - first) // 2:
             median, below = median + 1, below + statuses[median + 1]
         past.record[past.status_column] = median
-        if len(past.checked):
+        if len(past.checked):  # places, codes and bits have no mean
             past.checked[SUSPECT] = record[past.votes_at[-1] + SUSPECT]
-        for output in range(len(self.output_models)):  # bits have no mean
+        for at in range(len(past.grades)):
+            slots = record[past.status_column - past.grades.size : past.status_column]
+            past.grades[at, CODE] = slots[at * past.grades.shape[1] + CODE]
+        for output in range(len(self.output_models)):
             past.notes[output, -1] = record[past.label_column(output + 1) - 1]
 
     @compiled
@@ -337,11 +204,3 @@ class Learner(Struct):
             self.rerun_row += 1
         for j in range(len(total) if first < row else 0):
             total[j] /= row + 1 - first
-
-
-@compiled
-def _missing(inputs: Vector) -> int:
-    count = 0
-    for value in inputs:
-        count += not math.isfinite(value)
-    return count

@@ -22,7 +22,7 @@ _LEVELS = 3  # the weights of a Kalman member that are not gains: its mean, cree
 class KalmanMember(Struct):
     """The paper's matrix update, from the prior's covariance, with weights that drift in time.
 
-    The last weight is a bias that fades with the age of the newest label.
+    The last weight is a bias that fades with the age of the newest label, and ends with its batch.
     """
 
     columns: Indices
@@ -37,6 +37,8 @@ class KalmanMember(Struct):
     usual: float = 1.0  # the variance that it expects of its error on an ordinary row
     row: int = 0  # of the newest label
     shrinking_rows: float = 0.0  # the most of the time between two labels in which gains shrink
+    age_column: int = -1  # the feature that is a batch's age, if any
+    age_unit: float = 0.0  # in rows
 
     @compiled
     def takes_labels(self) -> bool:
@@ -44,12 +46,13 @@ class KalmanMember(Struct):
         return False
 
     @compiled
-    def fade(self, row: int) -> float:
-        return math.exp(-abs(row - self.row) * self.rates[-1])
+    def fade(self, features: Vector, row: int) -> float:
+        age = features[self.age_column] * self.age_unit if self.age_unit else math.inf
+        return _fade(row - self.row, self.rates[-1], age)
 
     @compiled
     def vote(self, features: Vector, row: int) -> tuple[float, float]:
-        own, value = gather(self.weights, self.columns, features, self.fade(row))
+        own, value = gather(self.weights, self.columns, features, self.fade(features, row))
         return value, quadratic(self.covariance, own) / self.usual
 
     @compiled
@@ -59,9 +62,11 @@ class KalmanMember(Struct):
         Time makes a gain less certain, but leaves it near to what was learned.
         """
         weights, covariance, size = self.weights, self.covariance, len(self.weights)
-        fade = 1.0 if row > self.row else self.fade(row)  # a newer label has overtaken this one
+        bias_left = self.fade(features, row)
+        fade = 1.0 if row > self.row else bias_left  # a newer label has overtaken this one
         gap, self.row = float(max(row - self.row, 0)), max(row, self.row)
         kept, left = _kept(self.rates, gap), _kept(self.rates, min(gap, self.shrinking_rows))
+        kept[-1] = bias_left if gap else 1.0
         for i in range(size):
             left[i] = left[i] if i < size - _LEVELS else kept[i]
             weights[i] *= left[i]
@@ -113,6 +118,12 @@ class KalmanMember(Struct):
 
 
 @compiled
+def _fade(rows: int, rate: float, batch_age: float) -> float:
+    """The share of a bias that is left so many rows after its label."""
+    return math.exp(-abs(rows) * rate) if rows < batch_age + 0.5 else 0.0
+
+
+@compiled
 def _kept(rates: Vector, rows: float) -> Vector:
     """The share of each weight's deviation that is left after so many rows."""
     kept = np.empty(len(rates))
@@ -132,7 +143,7 @@ class RlsMember(Struct):
     def takes_labels(self) -> bool:
         return True
 
-    def fade(self, row: int) -> float:
+    def fade(self, features: Vector, row: int) -> float:
         return 1.0
 
     @compiled
@@ -168,24 +179,27 @@ class ProjectionMember(Struct):
     gain: float
     rate: float  # at which the last weight fades, per row
     row: int = 0
+    age_column: int = -1  # as in a `KalmanMember`
+    age_unit: float = 0.0
 
     @compiled
     def takes_labels(self) -> bool:
         return not self.rate
 
     @compiled
-    def fade(self, row: int) -> float:
-        return math.exp(-abs(row - self.row) * self.rate)
+    def fade(self, features: Vector, row: int) -> float:
+        age = features[self.age_column] * self.age_unit if self.age_unit else math.inf
+        return _fade(row - self.row, self.rate, age)
 
     @compiled
     def vote(self, features: Vector, row: int) -> tuple[float, float]:
-        own, value = gather(self.weights, self.columns, features, self.fade(row))
+        own, value = gather(self.weights, self.columns, features, self.fade(features, row))
         scatter = times(self.draws, own)
         return value, dot(scatter, scatter) / len(scatter)
 
     @compiled
     def learn(self, features: Vector, label: float, row: int) -> None:
-        weights, fade = self.weights, self.fade(row)
+        weights, fade = self.weights, self.fade(features, row)
         if row > self.row:
             weights[-1] *= fade
             self.row, fade = row, 1.0

@@ -39,6 +39,7 @@ class Mixture(Struct):
     smoothed: float = 0.0
     row: int = -1  # of the last label
     signs: Vector = field(default_factory=lambda: np.zeros(0))  # of each weight; 0 for either
+    follows_labels: bool = True  # not in batches, where the last label may be of another one
     trust: Vector = field(init=False)  # in each vote, at the row that was last predicted
 
     def __post_init__(self) -> None:
@@ -67,6 +68,8 @@ class Mixture(Struct):
         for at, error in enumerate(self.errors):
             inexact = added and (at < len(self.members) or not falls_back)
             trust[at] = math.sqrt(error**2 + added * _MEAN_ERROR**2) if inexact else error
+            if at >= len(self.members) and not self.follows_labels:
+                trust[at] = error = math.inf
             least, least_if_sound = min(least, trust[at]), min(least_if_sound, error)
         first_error, widening, shifted = trust[0], least / least_if_sound, 0.0
         for at in range(len(trust)):
@@ -142,7 +145,7 @@ class Mixture(Struct):
         weights = np.zeros(len(features))
         for member, share in zip(self.members, self.trust):
             own = share / self.trust.sum() * member.weights
-            own[-1] *= member.fade(row)
+            own[-1] *= member.fade(features, row)
             np.add.at(weights, member.columns, own)
         weights[0] += value - weights @ features  # the constant stands for the labels alone
         return weights

@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from frscn_stream.arrays import Vector
+from frscn_stream.arrays import Matrix, Vector
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.compilation.structs import Struct
 from frscn_stream.learning.feedback import Feedback
+from frscn_stream.learning.grades import GradeParts
 from frscn_stream.learning.instrument_error import InstrumentError
 from frscn_stream.learning.intervals import ConformalInterval
 from frscn_stream.learning.lab_checks import LabCheck
@@ -40,6 +41,8 @@ class OutputModel(Struct):
     upper_limit: float = math.inf
     log_from: float = 0.0  # if not 0, labels are learned as logarithms, and a lower one as this
     instrument_error: InstrumentError = field(default_factory=InstrumentError)
+    grades: GradeParts | None = None
+    unbounded: float = field(init=False)  # the last prediction, before any limit
 
     @compiled
     def scaled(self, label: float) -> float:
@@ -52,8 +55,29 @@ class OutputModel(Struct):
         return np.exp(np.minimum(value, _LARGEST_LOG)) if self.log_from else value
 
     @compiled
+    def grade_part(self, slots: Matrix) -> tuple[float, float]:
+        """What the grades' rules add, and the standard deviation of that, both scaled."""
+        grades = self.grades
+        if grades is None:
+            return 0.0, 0.0
+        part, variance = grades.part(slots)
+        return part / self.unit, math.sqrt(variance) / self.unit
+
+    @compiled
+    def shared(self, label: float, slots: Matrix) -> float:
+        """A label as the readout knows it: scaled, and without its grade's part."""
+        return self.scaled(label) - self.grade_part(slots)[0]
+
+    @compiled
+    def limits(self, slots: Matrix) -> tuple[float, float]:
+        grades, low, high = self.grades, -math.inf, math.inf
+        if grades is not None:
+            low, high = grades.limits_at(slots)
+        return max(low, self.lower_limit), min(high, self.upper_limit)
+
+    @compiled
     def predict(
-        self, row: int, features: Vector, votes: Vector, settled: bool,
+        self, row: int, features: Vector, votes: Vector, slots: Matrix, settled: bool,
         bounds: tuple[float, float], flags: int, spread: float, rate: float,
     ) -> Prediction:  # fmt: skip
         """`bounds` are those of the adaptation limit, and `flags` those that the inputs raise.
@@ -65,6 +89,12 @@ class OutputModel(Struct):
         shift, added = self.instrument_error.at(row, spread, rate)
         value, doubt, widening = self.readout.predict(features, votes, row, overdue, shift, added)
         difficulty = widening * self.interval.difficulty(age, abs(value - last), doubt)
+        grades, (low, high) = self.grades, self.limits(slots)
+        if grades is not None:
+            part, unknown = self.grade_part(slots)
+            value += part
+            difficulty *= math.hypot(1, unknown / self.readout.usual_error())
+            flags |= Flag.NEW_GRADE.value * grades.has_new_grade(slots)
         half_width = self.interval.half_width(difficulty)
         if not settled:
             half_width *= _UNSETTLED_WIDENING
@@ -72,8 +102,9 @@ class OutputModel(Struct):
             half_width = max(half_width, _WIDTH_WITHOUT_LABELS)
 
         value, half_width, floor = self.unscaled(value), half_width * self.unit, self.floor
+        self.unbounded = value
         value = min(max(value, floor, bounds[0]), bounds[1])
-        value = min(max(value, self.lower_limit), self.upper_limit)
+        value = min(max(value, low), high)
         floor = floor if value >= floor else -math.inf  # the adaptation limit has the last word
         if self.log_from:  # the interval reaches less far down than up
             half_width = max(value, self.log_from) * math.expm1(min(half_width, _LARGEST_LOG))
@@ -82,12 +113,12 @@ class OutputModel(Struct):
             Flag.NO_RECENT_LABEL.value * overdue
             + Flag.NO_EVIDENCE.value * (doubt > NO_EVIDENCE)
             + Flag.INEXACT.value * (spread > self.readout.usual_error())
-            + Flag.AT_LIMIT.value * (value in (self.lower_limit, self.upper_limit))
+            + Flag.AT_LIMIT.value * (value in (low, high))
             + Flag.AT_ADAPTATION_LIMIT.value * (value in bounds)
         )
         return Prediction(
             value, half_width, difficulty, age, self.last_label,
-            max(floor, self.lower_limit), self.upper_limit, float(flags),
+            max(floor, low), high, float(flags),
         )  # fmt: skip
 
     @compiled
@@ -106,8 +137,20 @@ class OutputModel(Struct):
         self.interval.update(error / self.unit, half_width / self.unit, prediction.difficulty)
 
     @compiled
-    def note(self, row: int, label: float) -> None:
-        self.feedback.add(row, self.scaled(label))
+    def learn_grades(self, slots: Matrix, error: float, weight: float) -> None:
+        grades = self.grades
+        if grades is not None:
+            noise = (self.readout.usual_error() * self.unit) ** 2 / weight
+            grades.learn(slots, error * self.unit, noise)
+
+    def correct_grades(self, slots: Matrix, change: float) -> None:
+        if self.grades is not None:
+            noise = (self.readout.usual_error() * self.unit) ** 2
+            self.grades.correct(slots, change * self.unit, noise)
+
+    @compiled
+    def note(self, row: int, label: float, slots: Matrix) -> None:
+        self.feedback.add(row, self.shared(label, slots))
         if label < self.floor:
             self.floor = -math.inf
         if row >= self.last_row:

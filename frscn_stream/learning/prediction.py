@@ -22,7 +22,9 @@ class Flag(enum.IntEnum):
     FAULTY_TAG = 256
     TOO_LITTLE_LEFT = 512
     STOPPED = 1024
-    INEXACT = 2048  # the instruments may add more than the usual error; no reason in itself
+    NEW_GRADE = 2048
+    START_MISSED = 4096  # of the batch
+    INEXACT = 8192  # the instruments may add more than the usual error; no reason in itself
 
 
 class Prediction(NamedTuple):

@@ -16,18 +16,19 @@ from frscn_stream.network.network import Network
 class RowBuffer(Struct):
     """The numbers of one row, as views of one buffer so that keeping them is a single copy.
 
-    [ network's features | fed back | inputs | votes | checked | status, settled | notes ]
+    [ network's features | fed back | inputs | votes | checked | grades | status, settled | notes ]
     `------------ features ---------'
-                         `-------------------------- record -----------------------------'
+                         `-------------------------- record --------------------------------------'
 
-    `checked` is what the instrument checks keep, if there are any. Each output's note is the
-    label, the row at which it became known, and the prediction.
+    `checked` is what the instrument checks keep, and `grades` are the slots of the grades' rules,
+    if there are any. Each output's note is the label, the row at which it became known, and the prediction.
     """
 
     features: Vector
     record: Vector
     inputs: Vector
     checked: Vector
+    grades: Matrix
     notes: Matrix
     fire: Vector
     fed_back_at: Indices  # where each output's part of the record starts, and where the last ends
@@ -36,19 +37,27 @@ class RowBuffer(Struct):
     status_column: int
 
     @classmethod
-    def of(cls, network: Network, output_models: list[OutputModel], checked: bool) -> "RowBuffer":
+    def of(
+        cls,
+        network: Network,
+        output_models: list[OutputModel],
+        checked: bool,
+        slots: tuple[int, ...],
+    ) -> "RowBuffer":
         fed_back_at = np.cumsum([0, *(each.feedback.width for each in output_models)])
         first_vote = fed_back_at[-1] + network.n_inputs
         votes_at = np.cumsum([first_vote, *(each.readout.n_votes for each in output_models)])
-        status_column = votes_at[-1] + checked * (SPREADS + len(output_models))
+        first_slot = votes_at[-1] + checked * (SPREADS + len(output_models))
+        status_column = first_slot + math.prod(slots)
         shape = (len(output_models), 2 + PREDICTION_SIZE)
         buffer = np.zeros(network.n_features + status_column + 2 + shape[0] * shape[1])
         features = buffer[: network.n_features + fed_back_at[-1]]
         record = buffer[network.n_features :]
         return cls(
             features, record, record[fed_back_at[-1] : first_vote],
-            record[votes_at[-1] : status_column], record[status_column + 2 :].reshape(shape),
-            np.zeros(network.n_rules), fed_back_at, votes_at, fed_back_at[-1], status_column,
+            record[votes_at[-1] : first_slot], record[first_slot:status_column].reshape(slots),
+            record[status_column + 2 :].reshape(shape), np.zeros(network.n_rules), fed_back_at,
+            votes_at, fed_back_at[-1], status_column,
         )  # fmt: skip
 
     @compiled

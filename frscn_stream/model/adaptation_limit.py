@@ -10,6 +10,7 @@ from frscn_stream.learning import engine
 from frscn_stream.learning.block import Block
 from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.prediction import VALUE
+from frscn_stream.learning.row_steps import look
 
 
 class AdaptationLimit(msgspec.Struct):
@@ -31,5 +32,5 @@ class AdaptationLimit(msgspec.Struct):
         if advance:
             engine.run(self.fitted, own)
         else:
-            self.fitted.look(own)
+            look(self.fitted, own)
         block.bounds = own.predictions[:, :, [VALUE]] + np.outer(self.distances, (-1, 1))

@@ -2,10 +2,11 @@
 
 Rows are kept at 16 bits a value. When the archive is full, old rows are averaged into segments
 that lengthen with their distance from the next label, since a filter only sees their mean anyway.
-When that is not enough, the oldest rows go.
+When that is not enough, the oldest rows go. The codes of grades and batches are kept exactly.
 """
 
 import math
+from collections.abc import Iterable
 
 import msgspec
 import numpy as np
@@ -34,23 +35,29 @@ class Archive(msgspec.Struct):
     new_rows: Matrix = msgspec.field(default_factory=lambda: np.zeros((0, 0)))  # with room for more
     new_statuses: list[int] = []  # one for each of them that is in use
     new_labels: list[tuple[int, int, float, int]] = []
+    changes: dict[
+        int, Matrix
+    ] = {}  # for each input that holds names: each row where it changed, and to what
 
     def __post_init__(self) -> None:
         if len(self.new_statuses) > _BLOCK_ROWS:  # as a migration leaves it
             self.close_block()
 
     @classmethod
-    def of(cls, examples: Examples) -> "Archive":
+    def of(cls, examples: Examples, name_inputs: Iterable[int] = ()) -> "Archive":
         archive, labels = (
             cls(examples.first_row, examples.first_row),
             examples.known().label_table(),
         )
+        archive.changes = {k: np.zeros((0, 2)) for k in name_inputs}
+        archive._note_changes(examples.inputs)
         archive._extend(examples.inputs, examples.statuses, labels)
         return archive
 
     def append(self, inputs: Matrix, statuses: Indices) -> None:
         """The labels that became known among these rows are to be in `new_labels` already."""
         done = 0
+        self._note_changes(inputs)
         while done < len(inputs):
             if len(self.new_statuses) == len(self.new_rows):
                 self.close_block()
@@ -97,7 +104,7 @@ class Archive(msgspec.Struct):
     def copy(self) -> "Archive":
         """One that another thread can read while this one grows."""
         new = self.new_rows.copy(), [*self.new_statuses], [*self.new_labels]
-        return Archive(self.start, self.end, [*self.blocks], self.labels, *new)
+        return Archive(self.start, self.end, [*self.blocks], self.labels, *new, {**self.changes})
 
     def examples(self, start: int, stop: int, n_outputs: int) -> Examples:
         """These rows, with the labels that were known by `stop`."""
@@ -128,7 +135,21 @@ class Archive(msgspec.Struct):
             first = last
         if self.new_statuses and stop > first:
             fill(self.new_rows, np.array(self.new_statuses), np.arange(len(self.new_statuses)))
+        for k, changes in self.changes.items():
+            latest = changes[:, 0].searchsorted(np.arange(start, stop), "right")
+            inputs[:, k] = np.append(np.nan, changes[:, 1])[latest]
         return inputs, statuses
+
+    def _note_changes(self, inputs: Matrix) -> None:
+        """In rows that are about to be added."""
+        for k, changes in self.changes.items():
+            named = np.flatnonzero(~np.isnan(inputs[:, k]))
+            codes = inputs[named, k]
+            new = np.diff(codes, prepend=changes[-1, 1] if len(changes) else np.nan) != 0
+            if new.any():
+                first = max(int(changes[:, 0].searchsorted(self.start, "right")) - 1, 0)
+                added = np.column_stack([self.end + named[new], codes[new]])
+                self.changes[k] = np.vstack([changes[first:], added])
 
     def _extend(self, inputs: Matrix, statuses: Indices, labels: Matrix) -> None:
         batches = np.maximum(labels[:, ROW] - self.end, 0) // _BATCH_ROWS
@@ -163,8 +184,12 @@ class Archive(msgspec.Struct):
         distances = labelled[np.searchsorted(labelled, numbers)] - numbers
         far = np.log(np.maximum(distances / _EXACT_ROWS, 1)) // math.log(_GROWTH)
         statuses = np.concatenate([block.statuses for block in batch])
+        # A batch's first row, with its starting values, is a segment to itself.
+        runs = [
+            each[:, 0].searchsorted(numbers - n) for each in self.changes.values() for n in (-1, 0)
+        ]
         keys = np.column_stack(
-            [np.minimum(distances, _EXACT_ROWS), far, distances + numbers, statuses]
+            [np.minimum(distances, _EXACT_ROWS), far, distances + numbers, statuses, *runs]
         )
         starts = np.flatnonzero(np.append(True, np.diff(keys, axis=0).any(axis=1)))
         means = means_without_spikes(np.vstack([block.values for block in batch]), starts)

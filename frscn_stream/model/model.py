@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -18,9 +19,11 @@ from frscn_stream.learning.lab_checks import LabCheck
 from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.output_model import OutputModel
 from frscn_stream.learning.paper_readout import PaperReadout
+from frscn_stream.learning.row_steps import look
 from frscn_stream.learning.updates import Update
 from frscn_stream.model.adaptation_limit import AdaptationLimit
 from frscn_stream.model.archive import Archive
+from frscn_stream.model.outlook import Outlook
 from frscn_stream.model.retuner import Retuner, RetuneSchedule
 from frscn_stream.network.frscn import Fitted
 from frscn_stream.network.scaling import SPIKE
@@ -52,6 +55,7 @@ class Model(msgspec.Struct):
     schedule: RetuneSchedule | None = None  # likewise
     limit: AdaptationLimit | None = None
     frozen: bool = False  # labels are scored, and change nothing
+    outlook: Outlook | None = None
 
     def __post_init__(self) -> None:
         # A name that was a tuple comes back from a file as a list.
@@ -70,9 +74,11 @@ class Model(msgspec.Struct):
         """Tuned on `examples`, and ready for the row after them."""
         learner, chosen = train(examples, choices, horizon)
         model = cls(inputs, outputs, learner, chosen=chosen)
-        model.archive = Archive.of(examples.stopped(chosen.stops).without(chosen.faults))
+        model.archive = Archive.of(
+            examples.stopped(chosen.stops).without(chosen.faults), choices.name_inputs
+        )
         model.schedule = RetuneSchedule.after(examples.first_row, sum(chosen.labels), model.rows)
-        model.frozen = not choices.learn
+        model.frozen, model.outlook = not choices.learn, Outlook.of(choices, learner)
         if choices.max_adaptation:
             model.limit = AdaptationLimit.around(learner, choices.max_adaptation)
         return model
@@ -116,7 +122,11 @@ class Model(msgspec.Struct):
     def retune_with(self, choices: TuningOptions | None) -> None:
         """Switch retuning on, or with None off. The learner needs a history for it."""
         kept = self.retuner or self
-        archive, schedule = kept.archive or Archive(self.rows, self.rows), kept.schedule
+        changes = {k: np.zeros((0, 2)) for k in (choices.name_inputs if choices else ())}
+        archive, schedule = (
+            kept.archive or Archive(self.rows, self.rows, changes=changes),
+            kept.schedule,
+        )
         self.retuner = self.archive = self.schedule = None
         if choices is not None:
             self.retuner = Retuner.of(self.learner, choices, archive, schedule)
@@ -157,7 +167,9 @@ class Model(msgspec.Struct):
         """Predict a block's one row as the next, with no change to the state."""
         if self.limit is not None:
             self.limit.impose(block, advance=False)
-        self.learner.look(block)
+        look(self.learner, block)
+        if self.outlook is not None:
+            self.outlook.blend(self.learner, block, 0, False)
 
     def run(self, block: Block) -> None:
         """Fill in the block's predictions, and learn its labels."""
@@ -201,13 +213,23 @@ class Model(msgspec.Struct):
             learner, row, label = self.learner, row_stop, label_stop
             if winner := retuner.follow(learner, part, self.frozen):
                 self.learner, self.chosen, self.promotions = winner, None, self.promotions + 1
+                self._interrupt()
             yield Part(part, learner, self.retunes > retunes, winner is not None)
 
     def _retune(self, retuner: Retuner, n_inputs: int) -> None:
         if successor := retuner.decide(self.learner, n_inputs):
             (self.learner, self.chosen), self.retunes = successor, self.retunes + 1
+            self._interrupt()
+
+    def _interrupt(self) -> None:
+        if self.outlook is not None:
+            self.outlook.interrupt()
 
     def _run_learner(self, block: Block) -> None:
         if self.limit is not None:
             self.limit.impose(block)
-        engine.run(self.learner, block, engine.SCORE if self.frozen else engine.LEARN)
+        after_row = None
+        if self.outlook is not None:
+            block.answers.clear()
+            after_row = partial(self.outlook.follow, self.learner, self.inputs, block)
+        engine.run(self.learner, block, engine.SCORE if self.frozen else engine.LEARN, after_row)

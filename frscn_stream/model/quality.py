@@ -18,6 +18,13 @@ NOT_RUNNING = "not running"
 ABOUT_INPUTS = Flag.OUT_OF_RANGE | Flag.SPIKE
 MAKE_BAD = Flag.SPIKE | Flag.TOO_LITTLE_LEFT | Flag.STOPPED
 
+_WORDS = {
+    Flag.NO_EVIDENCE: NO_EVIDENCE,
+    Flag.TOO_LITTLE_LEFT: "too few sound tags",
+    Flag.NEW_GRADE: "new grade",
+    Flag.START_MISSED: "unusual batch start",
+}
+
 Flags = tuple[int, ...]
 """A row's `Flag` bits, for each output."""
 
@@ -31,10 +38,7 @@ def output_reasons(outputs: Sequence[Any], flags: Flags, frozen: bool, running: 
             reasons.append("learning frozen")
         elif raised & Flag.NO_RECENT_LABEL:
             reasons.append("no recent label")
-        if raised & Flag.NO_EVIDENCE:
-            reasons.append(NO_EVIDENCE)
-        if raised & Flag.TOO_LITTLE_LEFT:
-            reasons.append("too few sound tags")
+        reasons += [words for flag, words in _WORDS.items() if raised & flag]
     for name, own in zip(outputs, flags):
         if own & Flag.AT_LIMIT:
             reasons.append(f"at limit: {name}")

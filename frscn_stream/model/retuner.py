@@ -256,7 +256,7 @@ class Retuner(msgspec.Struct):
             new.check.unit = max(new.check.unit, old.check.unit)
             new.check.training_peak = max(new.check.training_peak, old.check.training_peak)
         job.catch_up(learner, self.archive)
-        learner.inherit_checks(champion)
+        learner.inherit(champion)
         if not job.scheduled:
             self.trial = ShadowTrial(learner, job.stop, job.first_label)
             return None

@@ -41,10 +41,26 @@ class Term(NamedTuple):
     def filter(cls, input: int, dead_time: int, *time_constants: float) -> "Term":
         return cls(time_constants, input, dead_time, dead_time)
 
+    @classmethod
+    def start(cls, input: int) -> "Term":
+        """The input's value when the batch started."""
+        return cls((math.inf,), input, 0, 0)
+
+    @classmethod
+    def total(cls, input: int, rows: float) -> "Term":
+        """The input's sum since the batch started, over `rows`."""
+        return cls((-rows,), input, 0, 0)
+
+    @property
+    def leaks(self) -> list[float]:
+        leaks = [-math.expm1(-1 / rows) if rows > 0 else 1 / rows for rows in self.time_constants]
+        return [*leaks, 1][:2]
+
     @property
     def delay(self) -> float:
-        """The mean of its impulse response, in rows."""
-        return (self.first + self.last) / 2 + sum(self.time_constants)
+        """The mean of its impulse response, in rows. A starting value counts as having none."""
+        lags = [rows if rows > 0 else -rows / 2 for rows in self.time_constants if rows < math.inf]
+        return (self.first + self.last) / 2 + sum(lags)
 
 
 def input_ranges(inputs: Matrix, earlier: Matrix | None = None) -> Matrix:
@@ -81,7 +97,12 @@ def scaled_rules(rules: Rules, ranges: Matrix) -> Rules:
 
 
 def linear_network(
-    ranges: Matrix, terms: Sequence[Term], blend: Vector | None = None, limit: float = math.inf
+    ranges: Matrix,
+    terms: Sequence[Term],
+    blend: Vector | None = None,
+    limit: float = math.inf,
+    age_input: int = -1,
+    flow_input: int = -1,
 ) -> Network:
     """A network of sorted `terms` alone: one rule that always applies, with no nodes.
 
@@ -89,11 +110,7 @@ def linear_network(
     """
     n_inputs = ranges.shape[1]
     taps = [term[1:] for term in terms if not term.time_constants]
-    filters = [
-        [term.input, term.first, *(-math.expm1(-1 / rows) for rows in term.time_constants), 1][:4]
-        for term in terms
-        if term.time_constants
-    ]
+    filters = [[term.input, term.first, *term.leaks] for term in terms if term.time_constants]
     layers = Layers(
         inputs=np.ascontiguousarray(ranges),
         rules=np.zeros((2, 1, n_inputs)),
@@ -105,6 +122,8 @@ def linear_network(
         filters=np.array(filters, dtype=np.float64).reshape(-1, 4),
         blend=np.zeros(0) if blend is None else blend,
         limit=limit,
+        age_input=age_input,
+        flow_input=flow_input,
     )
     return Network(layers, np.ones(1))
 

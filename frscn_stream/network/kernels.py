@@ -7,6 +7,9 @@ The features of a row are the paper's G(n), after a linear part that all rules s
 A tap is an input's mean over a range of lags. A filter is a dead time and then two first-order
 lags, each of which is a linear leaky node. In the paper's network, u is the inputs. In a tuned one,
 each input's signal in u is a blend of its taps and filters, and the nodes see all of those.
+
+In a batch process, a filter with no leak holds its input's starting value, and one with a negative
+leak is a running total, in units of minus that. With a flow, lags count volume and not rows.
 """
 
 import math
@@ -19,6 +22,7 @@ from frscn_stream.compilation.structs import Struct
 from frscn_stream.network.scaling import SPIKE
 
 _SETTLING_STEPS = 100
+_SLOWEST, _FASTEST = 0.05, 5.0  # times the usual flow
 
 FAMILIAR, UNFAMILIAR, SPIKED = range(3)
 """How a row's strangest input compares with the training data."""
@@ -40,6 +44,8 @@ class Layers(Struct):
     filters: Matrix  # (filters, 4): input, dead time in rows, and the leak rates of the two lags
     blend: Vector  # each tap's and filter's share of its input's signal, or empty
     limit: float  # scaled inputs are clipped to this
+    age_input: int = -1  # a batch's age in rows, if any; at 0 the state starts afresh
+    flow_input: int = -1
 
 
 @compiled
@@ -72,43 +78,90 @@ def step(
 ) -> int:
     """Advance by one row, writing `after`, `features` and `fire`, and return its strangeness.
 
-    A state is the nodes, the signals, the scaled inputs of recent rows (newest first), and the
-    filters' lags. `state` is left as it is.
+    A state is the nodes, the signals, the scaled inputs of recent rows (newest first), the
+    filters' lags, and with a flow the two numbers of `_flow`. `state` is left as it is.
     """
-    n_nodes, n_inputs = layers.nodes.shape[1], len(inputs)
-    nodes, scaled = after[:n_nodes], after[n_nodes : n_nodes + n_inputs]
-    first, last = n_nodes + n_inputs, len(state) - 2 * len(layers.filters)
-    history, taps = after[first:last], layers.taps
-    strangeness = _remember(layers.inputs, layers.limit, state[first:last], inputs, history)
+    n_nodes, n_inputs, n_filters = layers.nodes.shape[1], len(inputs), len(layers.filters)
+    first, last = n_nodes + n_inputs, len(state) - 2 * n_filters - 2 * (layers.flow_input >= 0)
+    fresh = math.isnan(state[first]) or (layers.age_input >= 0 and inputs[layers.age_input] == 0)
+    before, history, taps = state[first:last], after[first:last], layers.taps
+    strangeness = _scale_row(layers.inputs, layers.limit, before, inputs, history, fresh)
+    pace, late = 1.0, 0.0
+    if layers.flow_input >= 0:
+        pace, late = _flow(layers, state[-2:], inputs[layers.flow_input], after[-2:], fresh)
+    if fresh:
+        for at in range(n_inputs, len(history)):
+            history[at] = history[at - n_inputs]
+    elif layers.flow_input >= 0:
+        _push_by_volume(before, history, n_inputs, pace, state[-1], late)
+    else:
+        copy_into(history[n_inputs:], before[: len(before) - n_inputs])
 
     features[0] = 1.0
     for tap in range(len(taps)):
         total = 0.0
         for lag in range(taps[tap, 1], taps[tap, 2] + 1):
-            total += history[lag * n_inputs + taps[tap, 0]]
+            total += _delayed(history, n_inputs, taps[tap, 0], lag, late)
         features[1 + tap] = total / (taps[tap, 2] - taps[tap, 1] + 1)
-    at = 1 + len(taps)
-    _filter(layers.filters, history, n_inputs, state[last:], after[last:], features[at:])
-    at += len(layers.filters)
+    filters, filtered = layers.filters, features[1 + len(taps) :]
+    for j in range(n_filters):
+        filtered[j] = _delayed(history, n_inputs, int(filters[j, 0]), int(filters[j, 1]), late)
+    _filter(filters, state[last:], after[last:], filtered, pace, fresh)
 
-    for k in range(n_inputs):
-        scaled[k] = 0.0 if len(layers.blend) else history[int(layers.inputs[4, k]) * n_inputs + k]
+    for k in range(0 if len(layers.blend) else n_inputs):
+        after[n_nodes + k] = history[int(layers.inputs[4, k]) * n_inputs + k]
+    # Like the filters, a tuned network's nodes start settled. From zero, the first rows could be wild.
+    _rules(
+        layers,
+        state,
+        after,
+        features,
+        fire,
+        _SETTLING_STEPS * (fresh and len(layers.blend) > 0),
+        0.0,
+    )
+    return strangeness
+
+
+@compiled
+def settle(layers: Layers, state: Vector, features: Vector) -> None:
+    """Give the rules' features the values that they tend to if the linear ones stay as they are."""
+    fire = np.empty(len(layers.bounds) - 1)
+    _rules(layers, state.copy(), state, features, fire, _SETTLING_STEPS, 1e-3)
+
+
+@compiled
+def _rules(
+    layers: Layers, before: Vector, after: Vector, features: Vector, fire: Vector, more_steps: int,
+    close_enough: float,
+) -> None:  # fmt: skip
+    """The signals, the nodes and the rules' features, from the linear ones."""
+    n_nodes, n_inputs, taps = layers.nodes.shape[1], layers.inputs.shape[1], layers.taps
+    nodes, scaled, at = (
+        after[:n_nodes],
+        after[n_nodes : n_nodes + n_inputs],
+        1 + len(taps) + len(layers.filters),
+    )
+    if len(layers.blend):
+        scaled[:] = 0.0
     for j in range(len(layers.blend)):
         k = taps[j, 0] if j < len(taps) else int(layers.filters[j - len(taps), 0])
         scaled[k] += layers.blend[j] * features[1 + j]
     seen = features[1:at] if len(layers.blend) else scaled
-    _advance_nodes(layers.nodes, layers.links, layers.sigmoid, state, seen, nodes)
-    if len(layers.blend) and math.isnan(state[first]):
-        # Like the filters, these nodes start settled. From zero, the first rows could be wild.
-        for _ in range(_SETTLING_STEPS):
-            _advance_nodes(layers.nodes, layers.links, layers.sigmoid, nodes.copy(), seen, nodes)
+    _advance_nodes(layers.nodes, layers.links, layers.sigmoid, before, seen, nodes)
+    for _ in range(more_steps):
+        last, moved = nodes.copy(), 0.0
+        _advance_nodes(layers.nodes, layers.links, layers.sigmoid, last, seen, nodes)
+        for j in range(n_nodes):
+            moved = max(moved, abs(nodes[j] - last[j]))
+        if moved <= close_enough:
+            break
     _fire(layers.rules, scaled, fire)
     for rule in range(len(fire)):
         own = nodes[layers.bounds[rule] : layers.bounds[rule + 1]]
         _scale(fire[rule], own, features[at:])
         _scale(fire[rule], scaled, features[at + len(own) :])
         at += len(own) + n_inputs
-    return strangeness
 
 
 @compiled_loop
@@ -136,39 +189,73 @@ def run_to(layers: Layers, state: Vector, inputs: Matrix, rows: Indices, feature
 
 
 @compiled
-def _remember(known: Matrix, limit: float, before: Vector, inputs: Vector, history: Vector) -> int:
-    """Scale the row and push it onto the history. What is missing or a spike holds its value."""
-    n_inputs, strangeness = len(inputs), FAMILIAR
-    copy_into(history[n_inputs:], before[: len(before) - n_inputs])
-    for k in range(n_inputs):
-        first = math.isnan(before[k])
+def _scale_row(
+    known: Matrix, limit: float, before: Vector, inputs: Vector, scaled: Vector, fresh: bool
+) -> int:
+    """What is missing or a spike holds its value."""
+    strangeness = FAMILIAR
+    for k in range(len(inputs)):
         value = (inputs[k] - known[0, k]) * known[1, k]
         if not abs(value) <= SPIKE:
-            value = 0.0 if first else before[k]
+            value = 0.0 if fresh else before[k]
             if math.isfinite(inputs[k]):
                 strangeness = SPIKED
         elif not known[2, k] <= inputs[k] <= known[3, k]:
             strangeness = max(strangeness, UNFAMILIAR)
-        history[k] = value = min(max(value, -limit), limit)
-        if first:
-            for at in range(k, len(history), n_inputs):
-                history[at] = value
+        scaled[k] = min(max(value, -limit), limit)
     return strangeness
 
 
 @compiled
-def _filter(
-    filters: Matrix, history: Vector, n_inputs: int, before: Vector, lags: Vector, out: Vector
+def _flow(
+    layers: Layers, before: Vector, flow: float, after: Vector, fresh: bool
+) -> tuple[float, float]:
+    """The *pace*, which is this row's volume in usual rows, and by what share of one the history
+    is *late*: after the newest, its entries are a usual row's volume apart."""
+    pace = 1.0 if fresh else before[0]
+    if math.isfinite(flow):
+        pace = min(max(flow / layers.inputs[0, layers.flow_input], _SLOWEST), _FASTEST)
+    late = 0.0 if fresh else (before[1] - pace) % 1
+    after[0], after[1] = pace, late
+    return pace, late
+
+
+@compiled
+def _push_by_volume(
+    before: Vector, history: Vector, n_inputs: int, pace: float, was_late: float, late: float
 ) -> None:
-    """A filter starts settled at its first value."""
+    pushes = round(pace + late - was_late)
+    for at in range(n_inputs, len(history)):
+        lag, k = divmod(at, n_inputs)
+        if lag > pushes:
+            history[at] = before[at - pushes * n_inputs]
+        else:
+            history[at] = history[k] + (before[k] - history[k]) * (lag - late) / pace
+
+
+@compiled
+def _delayed(history: Vector, n_inputs: int, k: int, lag: int, late: float) -> float:
+    at = lag * n_inputs + k
+    if late and lag:
+        return float(history[at] + late * (history[at + n_inputs] - history[at]))
+    return float(history[at])
+
+
+@compiled
+def _filter(
+    filters: Matrix, before: Vector, lags: Vector, values: Vector, pace: float, fresh: bool
+) -> None:
+    """Filter `values` in place. A filter starts settled at its first value, and a total at 0."""
     for j in range(len(filters)):
-        value = history[int(filters[j, 1]) * n_inputs + int(filters[j, 0])]
+        value = values[j]
         for stage in range(2):
-            old = before[2 * j + stage]
-            if not math.isnan(old):
-                value = old + filters[j, 2 + stage] * (value - old)
+            old, leak = before[2 * j + stage], filters[j, 2 + stage]
+            if leak < 0:
+                value = (0.0 if fresh else old) - leak * value
+            elif not fresh:
+                value = old + (leak if pace == 1 else 1 - (1 - leak) ** pace) * (value - old)
             lags[2 * j + stage] = value
-        out[j] = value
+        values[j] = value
 
 
 @compiled

@@ -53,7 +53,7 @@ class Network(msgspec.Struct, frozen=True):
     def reach(self) -> int:
         """How many rows back the taps and dead times look."""
         lags = (self.layers.taps[:, 2], self.layers.filters[:, 1], self.layers.inputs[4])
-        return int(max(each.max(initial=0) for each in lags))
+        return int(max(each.max(initial=0) for each in lags)) + (self.layers.flow_input >= 0)
 
     @property
     def rules(self) -> Rules:
@@ -70,7 +70,8 @@ class Network(msgspec.Struct, frozen=True):
 
     def start(self) -> Vector:
         """The zero state. Its history is NaN, which the first row replaces with itself."""
-        history = np.full((self.reach + 1) * self.n_inputs + 2 * len(self.layers.filters), np.nan)
+        pairs = len(self.layers.filters) + (self.layers.flow_input >= 0)
+        history = np.full((self.reach + 1) * self.n_inputs + 2 * pairs, np.nan)
         return np.concatenate([np.zeros(self.n_nodes + self.n_inputs), history])
 
     def run(self, inputs: Matrix, state: Vector | None = None) -> Iterator[Chunk]:

@@ -24,6 +24,9 @@ def take_over(new: Sensor, old: Sensor, with_labels: bool = True) -> int:
         new.notices.clear()
         new.aligner.labels.missed.clear()
     new.aligner.take_over_from(old.aligner)
+    ramp = new.model.outlook and new.model.outlook.ramp
+    if ramp and old.latest and old.model.outputs == new.model.outputs:
+        ramp.go_on_from(np.array([each.value for each in old.latest.predictions]))
     return new.rows - rows
 
 
@@ -65,7 +68,7 @@ def _recent_times(old: Sensor, new: Sensor) -> list[int]:
     stretch = plan.step / before.step if plan.on_grid and plan.step and before.step else 1.0
     since_label = learner.rows - min(each.last_row for each in learner.output_models)
     wanted = math.ceil(stretch * (new.model.learner.washout + plan.label_delay_rows + 2))
-    wanted += since_label
+    wanted = max(wanted + since_label, learner.batches.age + 1 if learner.batches else 0)
     archive = old.model.retuner and old.model.retuner.archive
     times = old.aligner.labels.last_times(before, wanted)
     count = 0
@@ -87,6 +90,7 @@ def _inputs(old: Sensor, rows: range) -> Matrix:
     inputs = np.full((len(rows), len(old.model.inputs)), np.nan)
     if retuner:
         inputs = retuner.archive.rows(rows.start, rows.stop)[0]
+    measured = np.arange(len(learner.used)) != learner.layers.age_input
     for at, row in enumerate(rows):
-        inputs[at, learner.used] = learner.published(row).inputs
+        inputs[at, learner.used[measured]] = learner.published(row).inputs[measured]
     return inputs

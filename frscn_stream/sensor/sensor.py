@@ -16,6 +16,7 @@ from frscn_stream.learning.block import Block
 from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.prediction import FLAGS, HALF_WIDTH, Flag, Prediction
 from frscn_stream.model.model import Model, Part
+from frscn_stream.model.outlook import Answers
 from frscn_stream.model.quality import (
     ABOUT_INPUTS,
     MAKE_BAD,
@@ -39,6 +40,7 @@ class PredictedRow(msgspec.Struct, gc=False):
     quality: int
     reasons: list[str]
     revision: int  # how many times the network had been replaced since the model file's
+    answers: list[Answers] = []  # for each output, if the sensor was asked for any
 
 
 class PredictedBlock(NamedTuple):
@@ -54,6 +56,7 @@ class PredictedBlock(NamedTuple):
                 [*map(Prediction._make, outputs)],
                 *(self.doubts.get(at) or (GOOD, [])),
                 self.revision,
+                self.block.answers[at] if self.block.answers else [],
             )
             for at, outputs in enumerate(self.block.predictions[start:].tolist(), start)
         ]
@@ -175,7 +178,11 @@ class Sensor(msgspec.Struct, dict=True):
             reasons = reasons + worded[own, running]
             if own[0] & ABOUT_INPUTS:
                 values = block.believed[at, learner.used]
-                reasons += input_reasons(learner, model.inputs_of(learner), values)
+                if learner.batches is not None:  # that is its code, and the network had its age
+                    values[learner.layers.age_input] = math.nan
+                reasons += input_reasons(learner, model.inputs_of(learner), values) or [
+                    "out of range"
+                ]
             if reasons:
                 doubts[at] = max(quality, BAD if own[0] & MAKE_BAD else UNCERTAIN), reasons
         return doubts
@@ -223,7 +230,7 @@ class Sensor(msgspec.Struct, dict=True):
             self.notices.append(Notice("held", label.time, text))
 
     def _unused_by(self, learner: Learner) -> set[str]:
-        plan, used = self.aligner.plan, self.model.inputs_of(learner)
+        plan, used = self.aligner.plan, [*self.model.inputs_of(learner), *self.aligner.plan.names]
         return {*plan.inputs, *plan.tags} - {*used, *plan.tags_for(used)}
 
     def _announce(self, kind: str, time: int, text: str) -> None:

@@ -1,26 +1,35 @@
 """The settings that fix a choice of tuning, applied to a model's inputs and targets."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from frscn_stream.errors import InputError, about
 from frscn_stream.historian.files.encodings import read_toml
-from frscn_stream.historian.readings import find_tag
+from frscn_stream.historian.names import name_code
+from frscn_stream.historian.readings import find_tag, fold
 from frscn_stream.historian.times import in_rows
 from frscn_stream.network.rules import prior_rules
-from frscn_stream.settings.compound_kinds import Region, read_regions
+from frscn_stream.settings.compound_kinds import Range, Region, read_regions
 from frscn_stream.settings.description import DECLARATIONS, Settings, as_flag
-from frscn_stream.tuning.options import TuningOptions
+from frscn_stream.tuning.options import GradeRange, TuningOptions
 
 Value = TypeVar("Value")
 
+_MOST_ROWS_AHEAD = 10_000
+
 
 def tuning_options(
-    settings: Settings, inputs: list[Any], targets: list[Any], step: int | None, window: int
+    settings: Settings,
+    inputs: list[Any],
+    targets: list[Any],
+    step: int | None,
+    window: int,
+    grades: Iterable[float] = (),
 ) -> TuningOptions:
-    """Tags become positions, and durations become rows that are `step` apart.
+    """Tags become positions, and durations become rows that are `step` apart. `grades` are the
+    codes of those in training.
 
     A setting that has the name of a field of `TuningOptions` is passed on as it is.
     """
@@ -45,13 +54,31 @@ def tuning_options(
         choices["dead_times"] = tuple(
             in_rows(dead_times.get(k, 0), step, "--dead-time") for k in range(len(inputs))
         )
+    for name in ("grade", "batch", "flow"):
+        if tag := getattr(settings, name):
+            with about(as_flag(name)):
+                (choices[name],) = _by_position({tag: None}, inputs, "input")
+    for name in ("ahead", "ramp"):
+        choices[name] = in_rows(getattr(settings, name) or 0, step, as_flag(name), math.ceil)
+        if choices[name] > _MOST_ROWS_AHEAD:
+            raise InputError(
+                f"{as_flag(name)} may be up to {_MOST_ROWS_AHEAD:,} rows, and not {choices[name]:,}"
+            )
+    known = {*grades} if settings.grade else None
+    with about("--spec"):
+        choices["specs"] = _ranges(settings.spec or {}, targets, known)
+    with about("--limits"):
+        limits = _ranges(settings.limits or {}, targets, known)
+    choices["grade_limits"] = [each for each in limits if each[0] is not None]
+    if settings.limits:
+        given = {output: (low, high) for code, output, low, high in limits if code is None}
+        choices["limits"] = [given.get(k, (-math.inf, math.inf)) for k in range(len(targets))]
     with about("--sign"):
         choices["signs"] = _by_position(settings.sign or {}, inputs, "input")
-    for name, default in (("limits", (-math.inf, math.inf)), ("max_adaptation", math.inf)):
-        if name in choices:
-            with about(as_flag(name)):
-                given = _by_position(choices[name], targets, "target")
-            choices[name] = [given.get(k, default) for k in range(len(targets))]
+    if settings.max_adaptation:
+        with about("--max-adaptation"):
+            distances = _by_position(settings.max_adaptation, targets, "target")
+        choices["max_adaptation"] = [distances.get(k, math.inf) for k in range(len(targets))]
     try:
         return TuningOptions(**choices)
     except InputError as error:
@@ -69,6 +96,32 @@ def _by_position(given: Mapping[Hashable, Value], names: list[Any], role: str) -
             found |= dict.fromkeys(range(len(names)), value)
         else:
             found[texts.index(find_tag(str(tag), texts, f"the model's {role}"))] = value
+    return found
+
+
+def _ranges(
+    given: Mapping[Hashable, Range], targets: list[Any], grades: set[float] | None
+) -> list[GradeRange]:
+    """Each is for a target, a grade, or both with a colon between. `grades` is None without any."""
+    found: list[GradeRange] = []
+    for key, (low, high) in given.items():
+        target, code = key, None
+        if (
+            grades is not None
+            and key is not None
+            and fold(str(key)) not in map(fold, map(str, targets))
+        ):
+            before, colon, grade = str(key).partition(":")
+            if name_code(key) in grades:
+                target, code = None, name_code(key)
+            elif colon:
+                target, code = before or None, name_code(grade)
+            else:
+                raise InputError(
+                    f'"{key}" is neither a target nor a grade of the training rows; check its '
+                    f"spelling, or for a grade that is still to come write :{key}=..."
+                )
+        found += [(code, k, low, high) for k in _by_position({target: None}, targets, "target")]
     return found
 
 

@@ -27,6 +27,7 @@ from frscn_stream.settings.kinds import (
     FILE,
     NUMBER,
     SWITCH,
+    TEXT,
     TIME,
     Rows,
     one_of,
@@ -38,6 +39,7 @@ from frscn_stream.settings.kinds import (
 _task = partial(setting, None)
 _rows = partial(setting, "From readings to rows (worked out unless you give them)")
 _known = partial(setting, "What you know of the plant")
+_asked = partial(setting, "For operators and controllers")
 _model = partial(setting, "The model (tuned unless you give them)")
 
 
@@ -146,8 +148,8 @@ class ModelSettings:
     limits: dict[Hashable, Range] | None = _known(
         LIMITS,
         "LOW..HIGH",
-        "The target's physical limits, such as 0..100 or 0.. alone. For one of several "
-        "targets, write TAG=0..100. May be repeated.",
+        "The target's physical limits, such as 0..100 or 0.. alone. For one target or grade, "
+        "write NAME=0..100, and for both TARGET:GRADE=0..100. May be repeated.",
     )
     sign: dict[Hashable, int] | None = _known(
         SIGNS,
@@ -161,6 +163,26 @@ class ModelSettings:
         "X",
         "How far learning may move a prediction from the fitted model's, in the target's "
         "units. For one of several targets, write TAG=X. May be repeated.",
+    )
+    flow: str | None = _known(
+        TEXT, "TAG", "The throughput, if dead times and lags lengthen as it falls."
+    )
+    spec: dict[Hashable, Range] | None = _asked(
+        LIMITS,
+        "LOW..HIGH",
+        "Give the chance that the target is outside this range, such as 2..4 or ..4 alone. For "
+        "one target or grade, write NAME=2..4, and for both TARGET:GRADE=2..4. May be repeated.",
+    )
+    ahead: Rows | None = _asked(
+        rows(1), "ROWS", "Also predict this far ahead, such as 2h, if the inputs stay as they are."
+    )
+    ramp: Rows | None = _asked(
+        rows(1),
+        "ROWS",
+        "Blend in over this long, such as 1h, each change that the process did not make.",
+    )
+    contributions: bool = _asked(
+        SWITCH, None, "Split each prediction into a part for each tag.", default=False
     )
     learn: bool = _known(
         SWITCH, None, "Learn from each label after training. On by default.", default=True

@@ -29,6 +29,8 @@ def model_file(file: Record) -> None:
                 "latest": 0, "early": [], "waiting": [], "received": 0, "unmatched": 0,
                 "earlier": [],
             }  # fmt: skip
+    if file["network"] and file["network"]["fitted"]:
+        _network(file["network"]["fitted"]["network"])
     if file["regressor"] and file["regressor"]["model"]:
         _model(file["regressor"]["model"], None)
 
@@ -55,7 +57,7 @@ def snapshot(stored: Record) -> None:
         for key in ("good_at", "heard_at"):
             held[key] = [row if row == _NEVER else row + shift for row in held[key]]
     if latest := sensor["latest"]:
-        latest["revision"] = model["retunes"] + model["promotions"]
+        latest |= {"revision": model["retunes"] + model["promotions"], "answers": []}
         for prediction in latest["predictions"]:
             prediction.append(0.0)
 
@@ -63,11 +65,13 @@ def snapshot(stored: Record) -> None:
 def _plan(plan: Record, choices: Record) -> None:
     """A label's rows reach further after its time than before only if that time is their start."""
     beyond = 2 * plan["label_shift"] - choices["window"] * (plan["step"] or 0)
-    plan["collection"] = max(beyond, 0)
+    plan |= {"collection": max(beyond, 0), "names": {}}
 
 
 def _choices(choices: Record, plan: Record | None) -> None:
     choices |= {"instrument_checks": True, "find_stops": not (plan and plan["run_when"])}
+    choices |= {"grade": None, "batch": None, "flow": None, "grade_limits": [], "specs": []}
+    choices |= {"ahead": 0, "ramp": 0, "contributions": False}
 
 
 def _model(model: Record, plan: Record | None) -> None:
@@ -77,6 +81,9 @@ def _model(model: Record, plan: Record | None) -> None:
     if limit := model["limit"]:
         _learner(limit["fitted"], model["learner"]["rows"] - limit["fitted"]["rows"])
     model["retuner"] = retuner = model.pop("regrowth")
+    model["outlook"] = None
+    for archive in filter(None, (model["archive"], retuner and retuner["archive"])):
+        archive["changes"] = {}
     if not retuner:
         return
     retuner["faulty_labels"] = 0
@@ -87,13 +94,19 @@ def _model(model: Record, plan: Record | None) -> None:
         trial["first_row"] += trial.pop("offset")
 
 
+def _network(network: Record) -> None:
+    network["layers"] += [-1, -1]
+
+
 def _learner(learner: Record, shift: int) -> None:
     if learner["history"]:
         _history(learner["history"], learner, shift)
     _shift(learner, shift, "rows", "settles_at")
-    learner["checks"] = None
+    learner |= {"checks": None, "grade_lag": None, "batches": None}
+    _network(learner["network"])
     for output_model in learner["output_models"]:
         output_model["instrument_error"] = {"multiple": 0.0, "variance": 1.0, "row": 0}
+        output_model["grades"] = None
         _shift(output_model, shift, "last_row")
         output_model["lower_limit"], output_model["upper_limit"] = output_model.pop("limits")
         for held in output_model["check"]["held"]:
@@ -109,10 +122,11 @@ def _learner(learner: Record, shift: int) -> None:
 
 def _mixture(mixture: Record, patience: float, shift: int) -> None:
     mixture["row"] += shift
+    mixture["follows_labels"] = True
     mixture["signs"] = mixture["signs"] or _stored(np.zeros(0))
     for member in mixture["members"]:
         if "row" in member:
-            member["row"] += shift
+            member |= {"row": member["row"] + shift, "age_column": -1, "age_unit": 0.0}
         if member["type"] == "kalman":
             member["label_rows"] = _stored(np.array(member["label_rows"]) + shift)
             member["shrinking_rows"] = patience  # so only an outage's effect changes

@@ -8,13 +8,14 @@ import numpy as np
 from frscn_stream.arrays import Indices, Matrix, Vector
 from frscn_stream.errors import InputError
 from frscn_stream.instruments.stops import spells
+from frscn_stream.learning.batches import ages
 from frscn_stream.learning.block import Block
 from frscn_stream.learning.prediction import VALUE
 from frscn_stream.sensor.fitted_sensor import FittedSensor
 from frscn_stream.sensor.fitting import ExportStream, Training
 from frscn_stream.sensor.row_table import Recording, RowTable
 from frscn_stream.sensor.scores import coverage, nrmse, rmse
-from frscn_stream.studies.rivals import Rivals
+from frscn_stream.studies.rivals import Rivals, with_named_features
 from frscn_stream.studies.runs import Run, labels_left, run, window_means
 from frscn_stream.studies.spells import Spell, run_spells, training_spells
 from frscn_stream.studies.verdict import FROZEN, OURS, Verdict
@@ -28,6 +29,7 @@ class Backtest:
     predictions: list[dict[str, Vector]]  # of each output's scored rows, by method
     inputs: Matrix  # those that the fitted network uses, after training
     training_times: Indices
+    names: dict[str, Vector]  # for the grade and the batch, the code at every row from the first
 
     def spells(self) -> list[Spell]:
         return training_spells(self.fitted, self.training_times) + run_spells(self.run)
@@ -65,10 +67,13 @@ def backtest(stream: ExportStream, training: Training, fitted: FittedSensor) -> 
     before, frozen_parts = training.examples, []
     recording, train_rows = Recording(stream.plan, np.float32), len(before.inputs)
     recording.add(before.inputs, before.statuses, before.label_table())
+    name_inputs, frozen.outlook = fitted.choices.name_inputs, None
+    codes = [before.inputs[:, name_inputs]]  # which need more bits than the recording has
 
     def tables() -> Iterator[RowTable]:
         for table in stream:
             recording.add(table.inputs, table.statuses, table.label_table)
+            codes.append(table.inputs[:, name_inputs])
             frozen.run(block := Block.of(table.inputs, len(frozen.outputs), table.statuses))
             frozen_parts.append(block.predictions[:, :, VALUE].copy())
             yield table
@@ -87,14 +92,18 @@ def backtest(stream: ExportStream, training: Training, fitted: FittedSensor) -> 
     examples = examples.stopped(
         [*(fitted.model.chosen.stops if fitted.model.chosen else ()), *stops]
     )
-    predictions = []
+    names = dict(zip(name_inputs, np.vstack(codes).T))
+    for_rivals, predictions = with_named_features(examples, names, fitted.choices, train_rows), []
     for output in range(len(result.outputs)):
         scored = np.flatnonzero(result.scored(output))
-        rivals = Rivals(examples, output, train_rows, fitted.choices)
+        rivals = Rivals(for_rivals, output, train_rows, fitted.choices)
         own = {
             OURS: result.compared(output)[0],
             FROZEN: window_means(unlearned[:, output], scored, result.window),
         }
         predictions.append(own | rivals.predictions(scored + train_rows))
     inputs = examples.inputs[train_rows:, fitted.model.learner.used]
-    return Backtest(fitted, train_rows, result, predictions, inputs, training.times)
+    if (k := fitted.choices.batch) is not None:
+        inputs[:, fitted.model.learner.layers.age_input] = ages(names[k])[train_rows:]
+    by_tag = {fitted.model.inputs[k]: own for k, own in names.items()}
+    return Backtest(fitted, train_rows, result, predictions, inputs, training.times, by_tag)

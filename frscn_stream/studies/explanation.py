@@ -118,7 +118,8 @@ class _Steps:
         self._weights = np.array(
             [each.readout.input_weights(network.n_features) for each in self._models]
         )
-        slowest = (1 / network.layers.filters[:, 2:]).sum(axis=1).max(initial=0)
+        leaks = network.layers.filters[:, 2:]
+        slowest = (1 / leaks[(leaks > 0).all(axis=1)]).sum(axis=1).max(initial=0)
         self._rows = _SETTLING_ROWS + network.reach + int(4 * slowest)
 
     def responses(self, start: Vector, k: int, before: float, after: float) -> Matrix:

@@ -10,12 +10,13 @@ import numpy as np
 
 from frscn_stream.arrays import Indices, Mask, Matrix, Vector
 from frscn_stream.compilation.kernels import compiled_loop
+from frscn_stream.learning.batches import ages
 from frscn_stream.learning.examples import Examples
 from frscn_stream.learning.feedback import Feedback
 from frscn_stream.learning.updates import Rls, Update
 from frscn_stream.network.configuration import Term, input_ranges, linear_network
 from frscn_stream.network.least_squares import Moments
-from frscn_stream.network.scaling import without_spikes
+from frscn_stream.network.scaling import hold_last, without_spikes
 from frscn_stream.network.threads import in_parallel, serial_blas
 from frscn_stream.tuning.labels import Labels, in_blocks, settled_rows
 from frscn_stream.tuning.options import TuningOptions
@@ -34,8 +35,28 @@ _LABEL_LAGS = (1, 4, 16)
 _RIDGES = (1e-8, 1e-5, 1e-3, 1e-1)
 _FORGETTING = (1.0, 0.999, 0.995)
 _MOST_TAPS = 200
+_MOST_GRADES = 30
 _MOST_ROWS = 20_000  # to measure the inputs' spread on, and to fit PLS on
 _MOST_TRIED = 2_000
+
+
+def with_named_features(
+    examples: Examples, names: dict[int, Vector], choices: TuningOptions, train_rows: int
+) -> Examples:
+    """In place of the codes of `names`, what an engineer would make of them by hand: a column of 0
+    and 1 for each common grade, and a batch's age and running totals."""
+    if not names:
+        return examples
+    columns = [tags := np.delete(examples.inputs, list(names), axis=1)]
+    if choices.grade is not None:
+        codes = names[choices.grade]
+        found, counts = np.unique(codes[:train_rows], return_counts=True)
+        columns.append(codes[:, None] == found[np.argsort(-counts, kind="stable")[:_MOST_GRADES]])
+    if choices.batch is not None:
+        age = ages(names[choices.batch])
+        totals = np.cumsum(hold_last(without_spikes(tags)), axis=0)
+        columns += [age[:, None], totals - totals[(np.arange(len(age)) - age).astype(int)]]
+    return examples._replace(inputs=np.hstack(columns, dtype=examples.inputs.dtype))
 
 
 class Rivals:
@@ -46,7 +67,10 @@ class Rivals:
     ) -> None:
         self._inputs, self._window = examples.inputs, choices.window
         self._labels = labels = Labels(
-            examples, output, settled_rows(examples, 0), choices.lab_checks
+            examples,
+            output,
+            settled_rows(examples, 0),
+            choices.lab_checks and not choices.name_inputs,
         )
         sample = examples.inputs[: train_rows : -(-train_rows // _MOST_ROWS)].astype(float)
         self._ranges = input_ranges(without_spikes(sample))

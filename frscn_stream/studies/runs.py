@@ -1,5 +1,6 @@
 """Run a sensor over a stream and keep what it published, in arrays."""
 
+from array import array
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,9 +9,10 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from frscn_stream.arrays import Indices, Mask, Matrix
+from frscn_stream.arrays import Indices, Mask, Matrix, Vector
 from frscn_stream.learning.block import KNOWN_AT, LABEL, NO_LABELS, OUTPUT, ROW, RowStatus
 from frscn_stream.learning.prediction import CEILING, FLOOR, HALF_WIDTH, VALUE
+from frscn_stream.model.outlook import Answers
 from frscn_stream.sensor.row_table import RowTable
 from frscn_stream.sensor.scores import nrmse
 from frscn_stream.sensor.sensor import QUALITY_NAMES, Notice, PredictedBlock, Sensor
@@ -34,6 +36,7 @@ class Run:
     reasons: list[str]
     notices: list[Notice]
     window: int  # a label is the mean over so many rows, up to its own
+    answers: list[dict[str, Vector]]  # for each output, by the name of the column
 
     def scored(self, output: int, with_held: bool = False) -> Mask:
         scored: Mask = ~np.isnan(self.labels[:, output]) & self.running
@@ -73,11 +76,10 @@ class Run:
             "label": self.labels,
         }
         for output, name in enumerate(self.outputs):
-            for kind, table in tables.items():
+            own = {kind: table[:, output] for kind, table in tables.items()} | self.answers[output]
+            for kind, values in own.items():
                 columns.append(
-                    pl.Series(
-                        f"{kind}_{name}" if output else kind, table[:, output], nan_to_null=True
-                    )
+                    pl.Series(f"{kind}_{name}" if output else kind, values, nan_to_null=True)
                 )
         columns.append(pl.Series("quality", QUALITY_NAMES).gather(self.quality))
         columns.append(pl.Series("reasons", self.reasons, dtype=pl.String).replace("", None))
@@ -108,6 +110,14 @@ def labels_left(sensor: Sensor) -> Matrix:
     return np.reshape(table, (-1, KNOWN_AT + 1)).astype(float)
 
 
+def _add_row(columns: "dict[str, array[float]]", answers: Answers, rows: int) -> None:
+    """After so many rows. A tag's part is 0 while the sensor does not use it."""
+    for name in (name for name in answers if name not in columns):
+        columns[name] = array("d", bytes(8 * rows))
+    for name, column in columns.items():
+        column.append(answers.get(name, 0.0))
+
+
 class _Recorder:
     def __init__(self, sensor: Sensor) -> None:
         self.sensor, self.first_row = sensor, sensor.model.rows
@@ -115,6 +125,7 @@ class _Recorder:
         self.numbers, self.labels = [np.zeros((0, len(sensor.model.outputs), 4))], [NO_LABELS]
         self.quality = bytearray()
         self.reasons: list[str] = []
+        self.answers: list[dict[str, array[float]]] = [{} for _ in sensor.model.outputs]
         self.held: dict[tuple[int, int], float] = {}
 
     def add(self, predicted: PredictedBlock) -> None:
@@ -127,6 +138,9 @@ class _Recorder:
         self.reasons += [""] * count
         for at, (quality, reasons) in predicted.doubts.items():
             self.quality[first + at], self.reasons[first + at] = quality, "; ".join(reasons)
+        for at, answers in enumerate(block.answers, first):
+            for columns, own in zip(self.answers, answers):
+                _add_row(columns, own, at)
         for at, _ in block.held:
             row, output, label = block.labels[at, :KNOWN_AT].tolist()
             self.held[int(row), int(output)] = label
@@ -153,4 +167,5 @@ class _Recorder:
             labels, held, np.concatenate(self.statuses) != RowStatus.STOPPED,
             np.array(self.quality, np.int64), self.reasons, self.sensor.notices,
             model.learner.window,
+            [{name: np.array(each) for name, each in own.items()} for own in self.answers],
         )  # fmt: skip

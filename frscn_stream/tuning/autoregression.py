@@ -21,6 +21,8 @@ _AROUND_DEAD_TIME = ((-1, -1), (0, 0), (1, 1), (2, 3), (4, 7))
 
 def feedback_for(labels: Labels, choices: TuningOptions) -> Feedback:
     """Which past labels are features: none, unless they are many and follow from one another."""
+    if choices.batch is not None:
+        return Feedback(0, 0, labels.patience)
     count, lags, cycle = int(labels.followed.sum()), choices.label_lags, choices.cycle
     if cycle is None:
         wanted = lags or (lags is None and count >= _LEAST_LABELS)

@@ -12,6 +12,7 @@ from frscn_stream.learning.lab_checks import LabCheck
 from frscn_stream.learning.members import KalmanMember, Member, RlsMember
 from frscn_stream.learning.mixture import Mixture
 from frscn_stream.learning.output_model import OutputModel
+from frscn_stream.network.configuration import Term
 from frscn_stream.network.scaling import Scaling
 from frscn_stream.tuning.growth import Grown
 from frscn_stream.tuning.labels import in_blocks
@@ -60,9 +61,12 @@ def trained_output_model(
     for prior in priors:
         prior.variances[left_out] = 0
     priors = [with_penalties(prior, network, len(which), choices) for prior in priors]
-    creep_memory = output.relevance.creep_memory
+    creep_memory, age = output.relevance.creep_memory, (-1, 0.0)
+    if choices.batch is not None:
+        unit = 1 / network.layers.inputs[1, network.layers.age_input]
+        age = 1 + grown.terms.index(Term.tap(choices.batch, 0, 0)), unit
     exact = [
-        start_member(each, early, late, creep_memory, choices.forgetting, labels.first_row)
+        start_member(each, early, late, creep_memory, choices.forgetting, labels.first_row, age)
         for each in priors
     ]
 
@@ -83,6 +87,7 @@ def trained_output_model(
 
     last = float(early.labels[-1])
     readout = Mixture(members, np.ones(len(members) + 2), last, float(early.labels[-8:].mean()))
+    readout.follows_labels = choices.batch is None
     if choices.signs:
         readout.signs = signs
     staler = cases(labels.interval).take(slice(-n_late, None))

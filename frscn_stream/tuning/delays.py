@@ -26,7 +26,7 @@ def sharp_dead_times(inputs: Inputs, labels: Labels) -> dict[int, int]:
     if len(change) < 20 or not change.any():
         return {}
     change = _tamed(change - change.mean())
-    lagged, found = rows - np.arange(longest + 1)[:, None], {}
+    lagged, found = inputs.rows_before(rows, np.arange(longest + 1)), {}
     for k in inputs.varying:
         match = np.abs(_tamed(np.diff(inputs.column(k)[lagged], axis=1)) @ change)
         lag = int(match.argmax())
@@ -50,7 +50,7 @@ def best_response(
     longest, timescales = _longest(inputs, spacing), inputs.timescales(spacing)
     dead_times = np.union1d(np.linspace(0, longest**0.5, 48) ** 2 // 1, [hint]).astype(np.int64)
     lags = [0.01, *np.geomspace(timescales[0], timescales[-1], 12).tolist()]
-    earlier, places = np.unique(np.maximum(rows - dead_times[:, None], 0), return_inverse=True)
+    earlier, places = np.unique(inputs.rows_before(rows, dead_times), return_inverse=True)
     filtered = inputs.features([Term.filter(k, 0, each) for each in lags], earlier)
     candidates = filtered[places.T].reshape(len(rows), -1)
     whitened = solve_triangular(factor, np.c_[labels, candidates], lower=True, check_finite=False)

@@ -39,7 +39,18 @@ class DriftingGains:
     stands for the rules and nodes, which are not grown until the inputs are known.
     """
 
-    def __init__(self, features: Matrix, labels: Vector, rows: Indices, creep_memory: float):
+    def __init__(
+        self,
+        features: Matrix,
+        labels: Vector,
+        rows: Indices,
+        creep_memory: float,
+        batches: Indices | None = None,
+    ):
+        """`batches` numbers the batch of each label. The bias ends with its batch."""
+        self._new_batch = (
+            np.zeros(len(rows), bool) if batches is None else np.diff(batches, prepend=0) > 0
+        )
         self.features, self.labels, self._rows = features, labels, rows.astype(float)
         self._creep_memory = creep_memory
         # Reused, since fresh memory of this size costs more than the arithmetic on it.
@@ -81,7 +92,9 @@ class DriftingGains:
     def _kept(self, drift: Drift) -> Matrix:
         """How much of the gains, the bias and the creep is left at each label from the last."""
         memories = np.array([drift.gain_memory, drift.bias_memory, self._creep_memory])
-        return np.asarray(np.exp(-np.diff(self._rows, prepend=self._rows[0])[:, None] / memories))
+        kept: Matrix = np.exp(-np.diff(self._rows, prepend=self._rows[0])[:, None] / memories)
+        kept[self._new_batch, 1] = 0.0
+        return kept
 
 
 def negative_log_evidence(covariance: Matrix, labels: Vector) -> tuple[float, Matrix]:

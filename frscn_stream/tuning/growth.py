@@ -8,7 +8,6 @@ from msgspec.structs import replace
 from frscn_stream.arrays import Indices, Matrix, Vector
 from frscn_stream.network.configuration import (
     Term,
-    linear_network,
     run_up,
     scaled_rules,
     with_rules,
@@ -19,7 +18,7 @@ from frscn_stream.network.rules import Rules, cluster, prior_rules
 from frscn_stream.network.scaling import SPREAD
 from frscn_stream.tuning.options import TuningOptions
 from frscn_stream.tuning.output_priors import OutputPriors
-from frscn_stream.tuning.terms import LIMIT, Inputs, renumbered
+from frscn_stream.tuning.terms import Inputs, renumbered
 
 _RULES = 2
 _NODES = (25, 75)  # for each rule; the second only if the first leave much to gain
@@ -56,14 +55,17 @@ class Grown(NamedTuple):
         return signs, np.array(by_rule, dtype=np.int64)
 
 
-def grow_network(inputs: Inputs, outputs: list[OutputPriors], choices: TuningOptions) -> Grown:
-    shares = _shares(inputs, outputs, choices)
+def grow_network(
+    inputs: Inputs, outputs: list[OutputPriors], choices: TuningOptions, required: list[int]
+) -> Grown:
+    """The network has the `required` inputs, whatever the labels say of them."""
+    shares = _shares(inputs, outputs, choices, required)
     terms, columns = sorted(shares), sorted({term.input for term in shares})
     own_terms = renumbered(terms, columns)
     owners, blend = [term.input for term in own_terms], np.array([shares[term] for term in terms])
     totals = np.bincount(owners, blend)
     weights = np.sqrt(totals / totals.sum())
-    linear = linear_network(inputs.ranges[:, columns], own_terms, blend / totals[owners], LIMIT)
+    linear = inputs.network(terms, columns, blend / totals[owners])
 
     growth = [output.growth_targets() for output in outputs]
     rows = np.unique(np.concatenate([each[0] for each in growth]))
@@ -111,7 +113,7 @@ def _still_gaining(reservoir: Reservoir) -> bool:
 
 
 def _shares(
-    inputs: Inputs, outputs: list[OutputPriors], choices: TuningOptions
+    inputs: Inputs, outputs: list[OutputPriors], choices: TuningOptions, required: list[int]
 ) -> dict[Term, float]:
     """An input that the user has named is kept, even if the labels give no reason to."""
     shares: dict[Term, float] = {}
@@ -120,8 +122,10 @@ def _shares(
             shares[term] = shares.get(term, 0) + share
     named = {k for rule in choices.rules or () for k in rule} | set(choices.signs)
     named |= {k for k, rows in enumerate(inputs.dead_times) if rows or not choices.select}
-    for k in sorted(named - {term.input for term in shares}):
+    for k in sorted({*named, *required} - {*choices.name_inputs, *(term.input for term in shares)}):
         shares[Term.tap(k, inputs.dead_times[k], inputs.dead_times[k])] = 1e-6
+    if choices.batch is not None:  # the members tell one batch from the next by it
+        shares.setdefault(Term.tap(choices.batch, 0, 0), 1e-6)
     return shares
 
 

@@ -54,13 +54,18 @@ def fit_checks(
     grown: Grown,
     output_models: list[OutputModel],
     spacing: int,
+    by_grade: dict[int, Vector],
 ) -> InstrumentChecks:
-    """`values` has NaN for each reading that is known to be wrong."""
+    """`values` has NaN for each reading that is known to be wrong. `by_grade` has the spread over
+    the grades of some inputs' gains on each output."""
     timescales, means, gains = Timescales(spacing), inputs.ranges[0], SPREAD * inputs.ranges[1]
+    if (age := grown.network.layers.age_input) >= 0:  # it is counted, and not measured
+        gains[grown.columns[age]] = 0.0
     search, tags = PartnerSearch(values, means, gains, timescales), []
     usual_errors = np.array([_usual_error(each) for each in output_models])
     for at, changes in enumerate(_changes(grown, inputs, output_models)):
         k, swings = grown.columns[at], np.sqrt(np.mean(changes**2, axis=0)) + 1e-9
+        swings = np.hypot(swings, by_grade.get(k, 0.0))
         if gains[k]:
             rate = 1 / (1 + grown.delay_of(at))
             estimates = search.estimates(k, first_whole, rate)
@@ -94,7 +99,10 @@ def find_repairs(
         estimates.jump_limit = min(estimates.jump_limit, _SEARCH_MARGIN * estimates.common_jump)
         estimates.drift_limit /= _SEARCH_MARGIN
     running = np.flatnonzero(examples.statuses != RowStatus.STOPPED)
+    batches = inputs.batch_numbers(np.arange(len(inputs.values)))
     settled = (examples.statuses < RowStatus.STOPPED).astype(np.int64)
+    if batches is not None:
+        settled[np.diff(batches, prepend=0) > 0] = 0
     found = run_over(checks, inputs.values, settled, np.zeros(SPREADS + len(outputs)))
     labelled = np.unique(np.concatenate([each.relevance.rows for each in outputs]))
     candidates = []
@@ -135,6 +143,6 @@ def _changes(grown: Grown, inputs: Inputs, output_models: list[OutputModel]) -> 
         moved = values.copy()
         # Toward the mean, where the network has been trained.
         side = 1.0 if np.nansum(values[:, at] - mean) < 0 else -1.0
-        moved[:, at] += side / (SPREAD * gain) if gain else 0.0
+        moved[:, at] += side / (SPREAD * gain) if gain and at != network.layers.age_input else 0.0
         changes.append(side * (network.features_at(moved, rows) - before) @ weights.T)
     return changes

@@ -1,5 +1,7 @@
 """One output's training labels: cleaned, scaled, and placed in time."""
 
+import copy
+
 import numpy as np
 
 from frscn_stream.arrays import Indices, Mask, Matrix, Vector
@@ -18,8 +20,15 @@ class Labels:
     `followed` those of them that came while an earlier label was still recent."""
 
     def __init__(
-        self, examples: Examples, output: int, settled: Mask, check: bool, log: bool = False
+        self,
+        examples: Examples,
+        output: int,
+        settled: Mask,
+        check: bool,
+        log: bool = False,
+        grades: Vector | None = None,
     ) -> None:
+        """`grades` has a code for each row. A jump at a change of grade is no mistake."""
         running = np.where(
             examples.statuses == RowStatus.STOPPED, np.nan, examples.labels[:, output]
         )
@@ -33,13 +42,14 @@ class Labels:
             if not _inputs_explain(examples.inputs, self.rows, at):
                 wrong[at], repaired[at] = True, likelier
         wrong &= check
+        if grades is not None and len(wrong):
+            same = np.diff(grades[self.rows]) == 0
+            wrong &= np.append(same, True) & np.append(True, same)
         self.values = np.where(wrong, repaired, running[self.rows])
         self.n_doubtful = int(np.isfinite(running).sum() - len(self.rows) + wrong.sum())
         self.log_from = _least_positive(self.values) / 2 if log else 0.0
         learned = np.log(np.maximum(self.values, self.log_from)) if log else self.values
-        scaling = Scaling.of(learned[:, None]).without_constants()
-        self.mean, self.unit = float(scaling.mean[0]), float(scaling.unit[0])
-        self.scaled = (learned - self.mean) / self.unit
+        self._scale(learned)
 
         newest = self._newest_known(len(settled))
         ages = np.where(newest >= 0, np.arange(len(newest)) - newest, np.inf)
@@ -50,6 +60,17 @@ class Labels:
         self.patience = float(np.quantile(usual, 0.9) + 3 * self.interval) if len(usual) else 0.0
         self.usable = settled[self.rows] & ~wrong
         self.followed = self.usable & (self.ages <= self.patience)
+
+    def less(self, part: Vector) -> "Labels":
+        """With `part` taken off each label as it is learned, and scaled again."""
+        rest = copy.copy(self)
+        rest._scale(self.scaled * self.unit + self.mean - part)
+        return rest
+
+    def _scale(self, learned: Vector) -> None:
+        scaling = Scaling.of(learned[:, None]).without_constants()
+        self.mean, self.unit = float(scaling.mean[0]), float(scaling.unit[0])
+        self.scaled = (learned - self.mean) / self.unit
 
     def fed_back(self, feedback: Feedback, which: Indices, extra_delay: int = 0) -> Matrix:
         """What an empty `feedback` would come to offer at the rows of the labels `which`."""

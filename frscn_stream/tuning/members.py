@@ -74,7 +74,9 @@ def start_member(
     creep_memory: float,
     forgetting: float | None,
     first_row: int,
+    age: tuple[int, float],
 ) -> KalmanMember | RlsMember:
+    """`age` is the feature that is a batch's age, and its unit in rows; 0 if there is none."""
     if (drift := prior.drift) is None:
         tried = _FORGETTING if forgetting is None else [forgetting]
         candidates = [_rls(prior, early.take(early.followed), each) for each in tried]
@@ -84,6 +86,7 @@ def start_member(
         drift = drift._replace(gain_memory=2 * spacing / max(1 - forgetting, 1e-12))
     kalman = _kalman(prior.variances, drift, creep_memory)
     kalman.row, kalman.shrinking_rows = first_row, _USUAL_GAPS * spacing
+    kalman.age_column, kalman.age_unit = age
     expected = [kalman.learn(*case) for case in zip(*early[:3])]
     kalman.usual = max(float(np.median(expected[len(expected) // 2 :])), _LEAST_USUAL)
     return kalman
@@ -95,9 +98,11 @@ def projected(
     """The projection update from where `member` stands, in the metric of its uncertainty."""
     if isinstance(member, KalmanMember):
         covariance, rate, row = member.covariance / member.usual, member.rates[-1], member.row
+        age = member.age_column, member.age_unit
         metric = member.variances * -np.expm1(-2 * spacing * member.rates)
     else:
         covariance, rate, row = member.rls.covariance, 0.0, 0
+        age = -1, 0.0
         metric = np.diag(covariance).copy()
         metric = np.minimum(metric, np.median(metric))
     spreads, directions = np.linalg.eigh(covariance)
@@ -105,7 +110,7 @@ def projected(
     draws = root @ np.random.default_rng(seed).normal(size=(len(root), _DRAWS))
     return ProjectionMember(
         member.columns.copy(), member.weights.copy(), metric / metric.max(), draws, gain,
-        float(rate), row,
+        float(rate), row, *age,
     )  # fmt: skip
 
 

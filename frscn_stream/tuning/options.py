@@ -12,6 +12,9 @@ from frscn_stream.network.options import NetworkOptions
 Window = tuple[int, int]
 """The first and last lag over which a tap averages an input."""
 
+GradeRange = tuple[float | None, int, float, float]
+"""A grade's code or None for any grade, an output, and a low and a high value."""
+
 
 class TuningOptions(msgspec.Struct, frozen=True):
     """`None` leaves a choice to the evidence. Inputs are given by position."""
@@ -41,6 +44,14 @@ class TuningOptions(msgspec.Struct, frozen=True):
     learn: bool = True
     instrument_checks: bool = True
     find_stops: bool = True  # with the instrument checks, unless a run condition says when
+    grade: int | None = None  # the input whose values are the codes of grades
+    batch: int | None = None
+    flow: int | None = None
+    grade_limits: list[GradeRange] = []
+    specs: list[GradeRange] = []
+    ahead: int = 0  # rows
+    ramp: int = 0
+    contributions: bool = False
 
     def __post_init__(self) -> None:
         self.options(
@@ -63,12 +74,24 @@ class TuningOptions(msgspec.Struct, frozen=True):
             raise InputError("forgetting belongs to the rls update; projection has a gain")
         self._check_controls()
 
+    @property
+    def name_inputs(self) -> list[int]:
+        """Those whose values are names, and no quantities."""
+        return [k for k in (self.grade, self.batch) if k is not None]
+
     def _check_controls(self) -> None:
         if self.transform not in (None, "log"):
             raise InputError(f'transform must be "log" or left out, not {self.transform!r}')
         for low, high in self.limits or ():
             if not low < high or (self.transform and high <= 0):
                 raise InputError(f"limits must rise, as in 0..100, and not {low:g}..{high:g}")
+        for name, ranges in (("limits", self.grade_limits), ("spec", self.specs)):
+            for *_, low, high in (each for each in ranges if not each[2] < each[3]):
+                raise InputError(f"{name} must rise, as in 2..4, and not {low:g}..{high:g}")
+        if self.batch is not None and (self.label_lags or self.cycle):
+            raise InputError(
+                "label_lags and cycle would feed labels across batches; leave them out"
+            )
         if not all(each > 0 for each in self.max_adaptation or ()):
             raise InputError("max_adaptation must be above 0")
         if any(k in rule for rule in self.rules or () for k in self.signs):

@@ -48,11 +48,12 @@ class Relevance:
     that do. `delayed` has a term for each input whose dead time stands out."""
 
     def __init__(self, inputs: Inputs, labels: Labels, choices: TuningOptions) -> None:
-        self._inputs, self._spacing = inputs, labels.interval
+        self._inputs, self._spacing, self._age = inputs, labels.interval, choices.batch
         usable = np.flatnonzero(labels.usable)
         self.sample = usable[in_blocks(len(usable), _MOST_LABELS, _MOST_LABELS // 4)]
         self.rows, self.labels = labels.rows[self.sample], SPREAD * labels.scaled[self.sample]
         self.creep_memory = float(max(self.rows[-1] - self.rows[0], 100 * labels.interval))
+        self._batches = inputs.batch_numbers(self.rows)
         self._features: dict[Term, Vector] = {}
 
         self.delayed: dict[int, Term] = {}
@@ -65,6 +66,7 @@ class Relevance:
             fit = self._fit(self.shortlist, fit)
         if searching and self._find_dead_times(fit, sharp):
             fit = self._fit(self.shortlist, fit)
+        self.ranked = fit.strongest()
         if choices.select:
             fit = self._without_idle_inputs(fit)
         self.fit = fit
@@ -72,19 +74,23 @@ class Relevance:
 
     def refit(self, features: Matrix, products: list[Product]) -> tuple[Vector, Drift]:
         """For a network's features, whose nodes take the place of the nonlinear kernel."""
-        process = DriftingGains(features, self.labels, self.rows, self.creep_memory)
+        process = self._process(features)
         start = {name: value for name, value in self.fit.factors.items() if name != "bend"}
         return split(maximise(process.cost, [*products, *self._drift(False)], start, 25)[0])
+
+    def terms_of(self, inputs: list[int]) -> Terms:
+        delayed = on_their_own(self.delayed[k] for k in inputs if k in self.delayed)
+        return self._inputs.bank(inputs, self._spacing) | delayed
 
     def gain_from(self, k: int, column: Vector) -> float:
         """What the log evidence gains if input `k` has these values in place of its own."""
         fit, features = self.fit, self.fit.process.features.copy()
-        if not (own := [term._replace(input=0) for term in fit.terms if term.input == k]):
+        if not (own := [term for term in fit.terms if term.input == k]):
             return 0.0
         features[:, by_input(fit.terms)[k]] = self._inputs.with_column(k, column).features(
             own, self.rows
         )
-        process = DriftingGains(features, self.labels, self.rows, self.creep_memory)
+        process = self._process(features)
         return fit.process.value(fit.values) - process.value(fit.values)
 
     def _without_idle_inputs(self, fit: Fit) -> Fit:
@@ -97,6 +103,9 @@ class Relevance:
                 return fit
             # From the usual start, so that the tags left out have no bearing on the result.
             fit = self._fit(kept)
+
+    def _process(self, features: Matrix) -> DriftingGains:
+        return DriftingGains(features, self.labels, self.rows, self.creep_memory, self._batches)
 
     def _drift(self, nonlinear: bool) -> list[Product]:
         priors = {
@@ -111,9 +120,8 @@ class Relevance:
         return [(Factor(name, *priors[name]),) for name in Drift._fields]
 
     def _fit(self, inputs: list[int], start: Fit | None = None, steps: int = 60) -> Fit:
-        terms = self._inputs.bank(inputs, self._spacing)
-        terms |= on_their_own(self.delayed[k] for k in inputs if k in self.delayed)
-        process = DriftingGains(self._columns(terms), self.labels, self.rows, self.creep_memory)
+        terms = self.terms_of(inputs)
+        process = self._process(self._columns(terms))
         products = [*terms.values(), *self._drift(True)]
         return Fit(
             terms, process, *maximise(process.cost, products, start and start.factors, steps)
@@ -131,6 +139,8 @@ class Relevance:
         kept = np.exp(-np.abs(self.rows[:, None] - self.rows) / fit.drift.gain_memory)
         best = negative_log_evidence(covariance, self.labels)[0]
         for k in dict.fromkeys([*sharp, *fit.strongest()[:8]]):
+            if k == self._age:
+                continue
             own: Indices = groups[k]
             features = fit.process.features[:, own]
             without = covariance - (features * fit.values[own]) @ features.T * kept

@@ -5,19 +5,22 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from frscn_stream.arrays import Mask
+from frscn_stream.arrays import Mask, Matrix
 from frscn_stream.errors import InputError
 from frscn_stream.instruments.checks import InstrumentChecks
 from frscn_stream.instruments.stops import StopSignature, find_stops, spells
 from frscn_stream.learning import engine
+from frscn_stream.learning.batches import Batches, ages
 from frscn_stream.learning.block import RowStatus
 from frscn_stream.learning.examples import Examples
+from frscn_stream.learning.grades import GradeLag
 from frscn_stream.learning.learner import WASHOUT, Learner
 from frscn_stream.learning.mixture import Mixture
 from frscn_stream.learning.output_model import OutputModel
 from frscn_stream.network.network import Network
 from frscn_stream.network.threads import serial_blas
 from frscn_stream.tuning.calibration import trained_output_model
+from frscn_stream.tuning.grades import FittedGrades, fit_grades, grade_lag
 from frscn_stream.tuning.growth import Grown, grow_network
 from frscn_stream.tuning.instruments import Repair, find_repairs, fit_checks
 from frscn_stream.tuning.labels import Labels, settled_rows
@@ -38,6 +41,7 @@ class _Tuned(NamedTuple):
     outputs: list[OutputPriors]
     grown: Grown
     trained: list[tuple[OutputModel, float]]
+    grades: FittedGrades | None
 
     @property
     def output_models(self) -> list[OutputModel]:
@@ -50,7 +54,7 @@ def train(
     """Leave out the plant's stops, tune, and tune again if an instrument proves to have failed."""
     examples, washout = examples.known(), min(WASHOUT, len(examples.inputs) // 10)
     stops, signature = _stops(examples, choices)
-    examples = examples.stopped(stops)
+    examples = _with_ages(given := examples.stopped(stops), choices)
     with serial_blas():
         tuned, checks, faults = _tune(examples, washout, choices), None, []
         if choices.instrument_checks:
@@ -74,8 +78,10 @@ def train(
         columns=tuned.grown.columns,
         window=choices.window,
         checks=checks,
+        grade_lag=_grade_lag(tuned, choices),
+        batches=_batches(tuned, choices),
     )
-    _prime(learner, examples, [each.labels for each in tuned.outputs], horizon)
+    _prime(learner, given, examples.inputs, [each.labels for each in tuned.outputs], horizon)
     if checks is not None:
         checks.settle_suspicions({k for k, _, stop, _ in faults if stop == examples.end})
     summary = summarise(tuned.grown, tuned.inputs, tuned.outputs, tuned.trained)
@@ -85,22 +91,65 @@ def train(
 def _tune(examples: Examples, washout: int, choices: TuningOptions) -> _Tuned:
     """Find the inputs that matter, grow rules and nodes on them, and train each readout."""
     labels = _labels(examples, settled_rows(examples, washout), choices)
-    inputs = Inputs(examples.inputs, min(each.rows[0] for each in labels), choices)
+    values, grades = examples.inputs, None
+    if choices.grade is not None:
+        values = values.copy()
+        values[:, choices.grade] = np.nan
+    inputs = Inputs(values, min(each.rows[0] for each in labels), choices)
+    if choices.grade is not None:
+        grades = fit_grades(inputs, examples.inputs[:, choices.grade], labels, choices)
+        labels = [each.less(part) for each, part in zip(labels, grades.at_labels)]
     outputs = [OutputPriors(inputs, each, choices) for each in labels]
-    grown = grow_network(inputs, outputs, choices)
+    grown = grow_network(
+        inputs, outputs, choices, inputs.timekeepers + (grades.tags if grades else [])
+    )
     own_inputs = inputs.values[:, grown.columns]
     trained = [trained_output_model(grown, own_inputs, each, choices) for each in outputs]
-    return _Tuned(inputs, outputs, grown, trained)
+    for (output_model, _), parts in zip(trained, grades.parts if grades else ()):
+        output_model.grades = parts
+    return _Tuned(inputs, outputs, grown, trained, grades)
+
+
+def _with_ages(examples: Examples, choices: TuningOptions) -> Examples:
+    """With each batch's age in place of its name, and no washout at its start."""
+    if choices.batch is None:
+        return examples
+    inputs, statuses = examples.inputs.copy(), examples.statuses.copy()
+    age = inputs[:, choices.batch] = ages(inputs[:, choices.batch])
+    statuses[(age == 0) & (statuses >= RowStatus.AFTER_BREAK)] = RowStatus.USABLE
+    if examples.first_row:  # the rows before these are gone, and so is their batch's start
+        statuses[(np.cumsum(age == 0) == 1) & (statuses == RowStatus.USABLE)] = RowStatus.INCOMPLETE
+    return examples._replace(inputs=inputs, statuses=statuses)
+
+
+def _grade_lag(tuned: _Tuned, choices: TuningOptions) -> GradeLag | None:
+    if tuned.grades is None or choices.grade is None:
+        return None
+    places = [tuned.grown.columns.index(k) for k in tuned.grades.tags]
+    return grade_lag(choices.grade, tuned.grades.tags, places, tuned.inputs, tuned.grades.lag)
+
+
+def _batches(tuned: _Tuned, choices: TuningOptions) -> Batches | None:
+    if choices.batch is None:
+        return None
+    values = tuned.inputs.values[:, tuned.grown.columns]
+    starts = values[tuned.inputs.values[:, choices.batch] == 0]
+    low, high = np.fmin.reduce(starts), np.fmax.reduce(starts)
+    margin = high - low + 0.1 * (np.fmax.reduce(values) - np.fmin.reduce(values))
+    return Batches(choices.batch, np.array([low - margin, high + margin]))
 
 
 def _stops(
     examples: Examples, choices: TuningOptions
 ) -> tuple[list[tuple[int, int]], StopSignature | None]:
-    if not (choices.instrument_checks and choices.find_stops):
+    if not (choices.instrument_checks and choices.find_stops) or choices.batch is not None:
         return [], None
     labelled = np.isfinite(examples.labels).any(axis=1) & (examples.statuses != RowStatus.STOPPED)
     first = int(labelled.argmax())  # the lab's silence before that says nothing
-    stopped, signature = find_stops(examples.inputs, np.flatnonzero(labelled), first)
+    values = examples.without(
+        [(k, examples.first_row, examples.end, 0) for k in choices.name_inputs]
+    ).inputs
+    stopped, signature = find_stops(values, np.flatnonzero(labelled), first)
     first_row = examples.first_row
     return [(first_row + start, first_row + stop) for start, stop in spells(stopped)], signature
 
@@ -110,7 +159,11 @@ def _checks(tuned: _Tuned, first_whole: int, repairs: list[Repair]) -> Instrumen
     for k, start, stop, _ in (each.spell for each in repairs):
         values[start:stop, k] = np.nan
     spacing = min(each.labels.interval for each in tuned.outputs)
-    return fit_checks(values, first_whole, tuned.inputs, tuned.grown, tuned.output_models, spacing)
+    models, by_grade = tuned.output_models, {}
+    if grades := tuned.grades:
+        spreads = [parts.weights.std(axis=0) / own.unit for parts, own in zip(grades.parts, models)]
+        by_grade = dict(zip(grades.tags, np.transpose(spreads)[1:]))
+    return fit_checks(values, first_whole, tuned.inputs, tuned.grown, models, spacing, by_grade)
 
 
 def _repaired(examples: Examples, repairs: list[Repair]) -> Examples:
@@ -128,7 +181,10 @@ def _repaired(examples: Examples, repairs: list[Repair]) -> Examples:
 def _labels(examples: Examples, settled: Mask, choices: TuningOptions) -> list[Labels]:
     outputs = range(examples.labels.shape[1])
     log = choices.transform == "log"
-    labels = [Labels(examples, output, settled, choices.lab_checks, log) for output in outputs]
+    # Within a batch, one assay may rightly be ten times the last.
+    check = choices.lab_checks and choices.batch is None
+    grades = None if choices.grade is None else examples.inputs[:, choices.grade]
+    labels = [Labels(examples, output, settled, check, log, grades) for output in outputs]
     for each in labels:
         if (count := each.usable.sum()) < MIN_LABELS:
             raise TooFewLabels(
@@ -152,7 +208,9 @@ def _share_features(network: Network, output_models: list[OutputModel]) -> None:
         before += output_model.feedback.width
 
 
-def _prime(learner: Learner, examples: Examples, labels: list[Labels], horizon: int) -> None:
+def _prime(
+    learner: Learner, examples: Examples, with_ages: Matrix, labels: list[Labels], horizon: int
+) -> None:
     """Run through the last rows without learning, to fill the state, feedback and history."""
     n_rows = len(examples.inputs)
     cleaned = np.full_like(examples.labels, np.nan)
@@ -161,7 +219,9 @@ def _prime(learner: Learner, examples: Examples, labels: list[Labels], horizon: 
     feedbacks = [output_model.feedback for output_model in learner.output_models]
     memory = max(each.cycle + each.patience * (each.lags + 2) for each in feedbacks)
     start = max(0, n_rows - max(horizon, int(memory)))
-    learner.network.advance(examples.inputs[:start, learner.columns], learner.state)
+    if learner.batches is not None:
+        start -= int(with_ages[start, learner.batches.column])
+    learner.network.advance(with_ages[:start, learner.columns], learner.state)
     learner.rows = examples.first_row + start
     learner.remember(horizon)
     engine.run(learner, examples._replace(labels=cleaned).block(start), engine.NOTE)

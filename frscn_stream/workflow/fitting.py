@@ -67,7 +67,10 @@ def _train(export: Export, settings: Settings, reporter: Reporter) -> _Trained:
     check_samples(export, options.targets, settings.recover_samples, reporter)
     plan, notes = make_plan(export, options)
     reporter.say(*notes, describe(plan))
-    choices = tuning_options(settings, plan.inputs, plan.targets, plan.step, options.window(plan))
+    grades = [code for names in plan.names.values() for code in names]
+    choices = tuning_options(
+        settings, plan.inputs, plan.targets, plan.step, options.window(plan), grades
+    )
     _check_lags(choices)
     stream = ExportStream(export, plan, reporter.track)
     training = stream.training(options.train_rows, options.train_until)

@@ -73,7 +73,7 @@ class Aligner(msgspec.Struct, dict=True):
     def __post_init__(self) -> None:
         plan = self.plan
         self._tags = plan.tags
-        self.held.name(self._tags)
+        self.held.name(self._tags, self.plan.names)
         self._inputs = set(self._tags)
         self._known = {*self._tags, *plan.targets}
         self._spellings = {fold(tag): tag for tag in [*self._tags, *plan.targets]}
@@ -155,7 +155,7 @@ class Aligner(msgspec.Struct, dict=True):
             for time in sorted(old.open):
                 old.held.hold(old.open.pop(time), time)
             self.held = HeldValues()
-            self.held.name(self._tags)
+            self.held.name(self._tags, self.plan.names)
             self.held.take_from(old.held)
             self.next_row = self._row_at_or_after(self.clock.newest + 1)
 

@@ -1,6 +1,7 @@
 """Each tag's last good value, and what has been heard from it since."""
 
 import math
+from collections.abc import Iterable
 from operator import itemgetter
 from typing import Any
 
@@ -26,8 +27,10 @@ class HeldValues(msgspec.Struct, dict=True):
     heard_at: list[int] = []
     qualities: list[int] = []
 
-    def name(self, tags: list[str]) -> None:
-        """Say which tags these are. With no values yet, none of them has been heard."""
+    def name(self, tags: list[str], lasting: Iterable[str] = ()) -> None:
+        """Say which tags these are. With no values yet, none of them has been heard. The value of
+        a `lasting` one, such as a grade, stands without being repeated."""
+        self._lasting = set(lasting)
         self._tags, self._places = tags, {tag: at for at, tag in enumerate(tags)}
         self._in_order, self._scanned_at = itemgetter(*tags, tags[0]), _NEVER
         if not self.good_at:
@@ -87,6 +90,8 @@ class HeldValues(msgspec.Struct, dict=True):
                 )
                 values[k] = math.nan
                 faults.append((f"{state} tag: {tag}", BAD))
+            elif tag in self._lasting:
+                continue
             elif quality or (self.heard_at[k] != now and not on_grid):
                 faults.append((f"{('missing', 'uncertain', 'bad')[quality]} tag: {tag}", UNCERTAIN))
         return values, faults

@@ -80,6 +80,7 @@ class Plan(msgspec.Struct, frozen=True):
     calculations: list[Calculation] = []  # of the last inputs, in order
     label_shift: int = 0  # from a label's sample time to the last row that it stands for
     collection: int = 0  # from a label's sample time to when its collection ends
+    names: dict[str, dict[float, str]] = {}  # the inputs that are a grade or a batch; names by code
 
     @property
     def label_delay_rows(self) -> int:

@@ -48,6 +48,9 @@ class FitOptions:
     composite_starts: bool = False  # at its time, and does not end there
     sample_time_error: int = 0
     label_window: int | timedelta | None = None  # in place of `composite`, in rows
+    grade: str | None = None
+    batch: str | None = None
+    flow: str | None = None
 
     def window(self, plan: Plan) -> int:
         """How many rows a label is the mean of. One of uncertain time may be of any nearby row."""
@@ -78,13 +81,17 @@ def make_plan(export: Export, options: FitOptions) -> tuple[Plan, list[str]]:
     candidates = [tag for tag in candidates if tag not in other_labs]
     training = _training_part(export, candidates + operands, targets, options)
     inputs, notes = _usable(training, candidates, targets, options)
+    named = [export.find(tag) for tag in (options.grade, options.batch) if tag]
+    inputs = list(
+        dict.fromkeys([*inputs, *([export.find(options.flow)] if options.flow else ()), *named])
+    )
     run_when = options.run_when and replace(options.run_when, tag=export.find(options.run_when.tag))
     if run_when and run_when.tag in targets:
         raise InputError("the run condition cannot be on a target, which is not known in time")
     for each in options.calculations:
-        if named := set(each.tags.values()) & export.names.keys():
+        if wrong := set(each.tags.values()) & export.names.keys():
             raise InputError(
-                f"{each.name} is calculated from {named.pop()}, whose values are names; calculate "
+                f"{each.name} is calculated from {wrong.pop()}, whose values are names; calculate "
                 "it from process tags"
             )
         if too_late := set(each.tags.values()) & {*targets, *other_labs}:
@@ -97,20 +104,38 @@ def make_plan(export: Export, options: FitOptions) -> tuple[Plan, list[str]]:
         inputs, targets, [], label_delay=options.label_delay, run_when=run_when,
         missing=options.missing, excluded=options.excluded, calculations=options.calculations,
         units={tag: unit for tag, unit in export.units.items() if tag in inputs + targets},
+        names=_names(training, export, named, options),
     )  # fmt: skip
     plan = (
         _with_times(plan, training, options)
         if export.timed
         else _without_times(plan, export, options)
     )
-    return replace(plan, horizon=_horizon(plan, training, options)), notes + lab_notes
+    # A name stands until another comes.
+    ages = [_MOST_ROWS if tag in named else age for tag, age in zip(plan.tags, plan.max_ages)]
+    return replace(
+        plan, max_ages=ages, horizon=_horizon(plan, training, options)
+    ), notes + lab_notes
+
+
+def _names(
+    training: Export, export: Export, tags: list[str], options: FitOptions
+) -> dict[str, dict[float, str]]:
+    """Those of the grades in training. A batch's is never needed again."""
+    names: dict[str, dict[float, str]] = {tag: {} for tag in tags}
+    if options.grade:
+        met = set(training.series[grade := tags[0]].values.tolist())
+        names[grade] = {code: name for code, name in export.names[grade].items() if code in met}
+    return names
 
 
 def plan_for(export: Export, plan: Plan) -> Plan:
     """A stored plan, adjusted to a file that is not laid out as the training file was."""
     if export.timed:
         ragged = plan.step and _is_ragged(
-            export, export.present(plan.tags), export.present(plan.targets)
+            export,
+            export.present([tag for tag in plan.tags if tag not in plan.names]),
+            export.present(plan.targets),
         )
         return replace(plan, on_grid=True) if ragged else plan
     delay = Delay(plan.label_delay_rows)
@@ -130,7 +155,7 @@ def describe(plan: Plan) -> str:
             f"a row every {format_duration(plan.step)}, with a tag stale after {' to '.join(ages)}"
         )
     running = f"; running when {plan.run_when}" if plan.run_when else ""
-    return f"{len(plan.inputs)} inputs; {rows}; labels arrive {plan.label_delay} late{running}"
+    return f"{len(plan.inputs) - len(plan.names)} inputs; {rows}; labels arrive {plan.label_delay} late{running}"
 
 
 def _candidates(export: Export, options: FitOptions, targets: list[str]) -> list[str]:
@@ -299,7 +324,7 @@ def _without_times(plan: Plan, export: Export, options: FitOptions) -> Plan:
 
 def _measured(plan: Plan) -> list[str]:
     """The tags whose readings set the pace of the rows."""
-    return replace(plan, run_when=None).tags
+    return [tag for tag in replace(plan, run_when=None).tags if tag not in plan.names]
 
 
 def _with_times(plan: Plan, training: Export, options: FitOptions) -> Plan:

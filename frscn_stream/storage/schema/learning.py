@@ -44,6 +44,8 @@ class KalmanMember(Struct, tag="kalman"):
     usual: float
     row: int
     shrinking_rows: float
+    age_column: int
+    age_unit: float
 
 
 class RlsMember(Struct, tag="rls"):
@@ -60,6 +62,8 @@ class ProjectionMember(Struct, tag="projection"):
     gain: float
     rate: float
     row: int
+    age_column: int
+    age_unit: float
 
 
 class Mixture(Struct, tag="mixture"):
@@ -69,6 +73,7 @@ class Mixture(Struct, tag="mixture"):
     smoothed: float
     row: int
     signs: Vector
+    follows_labels: bool
 
 
 class ConformalInterval(Struct):
@@ -117,6 +122,34 @@ class InstrumentError(Struct):
     row: int
 
 
+class GradeParts(Struct):
+    codes: Vector
+    labels: Vector
+    weights: Matrix
+    covariances: Matrix
+    limits: Matrix
+
+
+class GradeLag(Struct):
+    column: int
+    places: Indices
+    means: Vector
+    gains: Vector
+    rate: float
+    line: Matrix
+    slots: Matrix
+    latest: Vector
+    rows: int
+
+
+class Batches(Struct):
+    column: int
+    starts: Matrix
+    code: float
+    age: int
+    missed: bool
+
+
 class OutputModel(Struct):
     mean: float
     unit: float
@@ -132,12 +165,14 @@ class OutputModel(Struct):
     upper_limit: float
     log_from: float
     instrument_error: InstrumentError
+    grades: GradeParts | None
 
 
 class History(Struct):
     """A row of `records` is: the labels fed back for each output, the inputs, the readout's
-    votes, what any instrument checks keep, the row's status and whether it was settled. Then, for
-    each output: the label, the row at which it became known, and a `Prediction`."""
+    votes, what any instrument checks keep, any grades' slots, the row's status and whether it was
+    settled. Then, for each output: the label, the row at which it became known, and a
+    `Prediction`."""
 
     capacity: int
     origin: int
@@ -158,6 +193,8 @@ class Learner(Struct):
     columns: list[int] | None
     window: int
     checks: InstrumentChecks | None
+    grade_lag: GradeLag | None
+    batches: Batches | None
 
 
 class Prediction(Tuple):

@@ -39,6 +39,14 @@ class TuningOptions(Struct):
     learn: bool
     instrument_checks: bool
     find_stops: bool
+    grade: int | None
+    batch: int | None
+    flow: int | None
+    grade_limits: list[tuple[float | None, int, float, float]]
+    specs: list[tuple[float | None, int, float, float]]
+    ahead: int
+    ramp: int
+    contributions: bool
 
 
 class TuningSummary(Struct):
@@ -74,6 +82,7 @@ class Archive(Struct):
     new_rows: Matrix
     new_statuses: list[int]
     new_labels: list[tuple[int, int, float, int]]
+    changes: dict[int, Matrix]
 
 
 class RetuneSchedule(Struct):
@@ -127,6 +136,30 @@ class AdaptationLimit(Struct):
     distances: list[float]
 
 
+class Forecast(Struct):
+    made: Matrix
+    variances: Vector
+    count: int
+
+
+class Ramp(Struct):
+    jumps: Matrix
+    values: Vector
+    features: Vector
+    record: Vector
+    bounds: Matrix
+    treatments: Vector
+
+
+class Outlook(Struct):
+    specs: list[tuple[float | None, int, float, float]]
+    contributions: bool
+    forecast: Forecast | None
+    ramp: Ramp | None
+    latest: list[list[float]]
+    answers: list[dict[str, float]]
+
+
 class Model(Struct):
     inputs: list[Any]
     outputs: list[Any]
@@ -139,3 +172,4 @@ class Model(Struct):
     schedule: RetuneSchedule | None
     limit: AdaptationLimit | None
     frozen: bool
+    outlook: Outlook | None

@@ -22,6 +22,8 @@ class Layers(Tuple):
     filters: Matrix
     blend: Vector
     limit: float
+    age_input: int
+    flow_input: int
 
 
 class Network(Struct):

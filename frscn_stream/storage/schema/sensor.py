@@ -56,6 +56,7 @@ class Plan(Struct):
     calculations: list[Calculation]
     label_shift: int
     collection: int
+    names: dict[str, dict[float, str]]
 
 
 class HeldValues(Struct):
@@ -146,6 +147,7 @@ class PredictedRow(Struct):
     quality: int
     reasons: list[str]
     revision: int
+    answers: list[dict[str, float]]
 
 
 class Sensor(Struct):
