@@ -112,7 +112,7 @@ class RegressorBase(base.Estimator):
 
     def answers_one(self, x: Features, t: Hashable | None = None) -> dict[Any, dict[str, float]]:
         """By target, what the model was asked for beside its predictions: `off_spec`, `ahead` and
-        the `from_...` parts, as in a backtest's columns. `t` must be the newest sample or a new one.
+        the `from_...` parts, as in a backtest's columns. `t` must be new, or the newest.
         """
         with self._lock:
             model, state, key = self._model(), self._state, self._key(x, t)

@@ -96,13 +96,11 @@ class InstrumentChecks(Struct):
         return lost > _TOO_LITTLE * total
 
     @compiled
-    def weigh_label(self, kept: Vector, row: int, output: int, error: float, usual: float) -> float:
+    def weigh_label(self, kept: Vector, row: int, gain: float, error: float, usual: float) -> float:
         """Let a label say whether its row's suspect was at fault. `error` is that of the prediction
-        from the inputs. Returns how far out that was, by what is now believed."""
-        if kept[SUSPECT] < 0:
-            return 0.0
-        tag = self.tags[int(kept[SUSPECT])]
-        suspicion, gain = tag.suspicion, tag.gains[output]
+        from the inputs, and `gain` the suspect's on that. Returns how far out the prediction was,
+        by what is now believed."""
+        suspicion = self.tags[int(kept[SUSPECT])].suspicion
         size, taken_off = gain * kept[SIZE], gain * kept[CORRECTION]
         if not 0 <= suspicion.since <= row:
             return 0.0

@@ -25,10 +25,11 @@ RECENT_RATE = 1 / 16
 # starts out unlikely, costs little if it is false, and needs the labels to confirm it.
 _DRIFT_ODDS, _TIGHT = -1.0, 0.1  # for twins; it falls as the residual wanders more than this
 _STEP_ODDS, _STEP_SLOPE, _MOST_STEP_ODDS = -2.5, 3.0, 1.5  # at the limit, and per factor of e
-_UPSET_ODDS = -4.5
+_UPSET_ODDS, _COMMON_ODDS = -4.5, -8.0
+_STARK_JUMPS = 3.0  # times a common one
 _ISOLATED, _STARK = 4.0, 10.0  # times the jumps before it
 _SOON = 3  # rows
-_LIKELY, _CERTAIN = 0.75, 0.97
+_POSSIBLE, _LIKELY = 0.1, 0.75
 _NOISY_SHARE = 0.3  # of the moves
 
 
@@ -54,6 +55,17 @@ class Estimates(Struct):
                 weights, value = self.weights[at * n_lags + lag], signals.lagged[partner, lag]
                 for j in range(len(estimates)):
                     estimates[j] += weights[j] * value
+
+    @compiled
+    def odds_of_step(self, size: float, unrest: float) -> float:
+        """They rise from a jump of a common size to one that has never been seen, or that comes
+        out of a calm, and go on rising beyond."""
+        unseen = min(self.jump_limit, max(_STARK * unrest, _STARK_JUMPS * self.common_jump))
+        if size < unseen:
+            rarity = math.log(unseen / size) / math.log(max(unseen / self.common_jump, 1.1))
+            return _STEP_ODDS + rarity * (_COMMON_ODDS - _STEP_ODDS)
+        beyond = max(math.log(size / self.jump_limit), 0.0)
+        return min(_STEP_ODDS + _STEP_SLOPE * beyond, _MOST_STEP_ODDS)
 
     @compiled
     def best_without(self, faults: Indices) -> int:
@@ -218,9 +230,7 @@ class TagCheck(Struct):
         suspicion, estimates, unrest = self.suspicion, self.estimates, math.sqrt(self.unrest)
         if own <= estimates.common_jump * (0.5 if suspicion.step else 1.0):
             return False
-        stark = own / max(_STARK * unrest, 2 * estimates.common_jump)
-        excess = max(own / estimates.jump_limit, min(stark, 1.0))
-        odds = min(_STEP_ODDS + _STEP_SLOPE * math.log(excess), _MOST_STEP_ODDS)
+        odds = estimates.odds_of_step(own, unrest)
         outranked = suspicion.is_open() and suspicion.odds() > min(odds, _STEP_ODDS)
         if abs(suspicion.size + jump) < abs(suspicion.size) / 2:
             jump = -suspicion.size
@@ -258,7 +268,8 @@ class TagCheck(Struct):
 
     @compiled
     def _suspected(self, chance: float) -> int:
-        if chance < _CERTAIN and chance * abs(self.suspicion.size) < self.tolerance:
+        harm = chance * abs(self.suspicion.size) / self.tolerance
+        if chance < _POSSIBLE or harm < (1 - chance) ** 2:
             return Fault.NONE.value
         if self.suspicion.step:
             return Fault.STEPPED.value

@@ -39,4 +39,4 @@ def ages(codes: Vector) -> Vector:
     named, first = np.flatnonzero(~np.isnan(codes)), np.zeros(len(codes))
     starts = named[np.diff(codes[named], prepend=np.nan) != 0]
     first[starts] = starts
-    return np.arange(len(codes)) - np.maximum.accumulate(first)
+    return np.asarray(np.arange(len(codes)) - np.maximum.accumulate(first), np.float64)

@@ -3,7 +3,9 @@
 import math
 
 from frscn_stream.compilation.kernels import compiled
+from frscn_stream.instruments.checks import SUSPECT
 from frscn_stream.learning.block import Block
+from frscn_stream.learning.grades import CODE, SLOTS, STRENGTH
 from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.prediction import Flag
 
@@ -62,8 +64,24 @@ def _allow_for_faults(learner: Learner, row: int, output: int, error: float) -> 
     if checks is None or not past.spread(output):
         return 0.0, 1.0
     usual = math.hypot(output_model.readout.usual_error(), output_model.grade_part(past.grades)[1])
-    misjudged = checks.weigh_label(past.checked, row, output, error, usual)
+    misjudged = 0.0
+    if past.checked[SUSPECT] >= 0:
+        suspect = checks.tags[int(past.checked[SUSPECT])]
+        gain = suspect.gains[output] + _grade_gain(learner, output, checks.column(suspect))
+        misjudged = checks.weigh_label(past.checked, row, gain, error, usual)
     shift, added = output_model.instrument_error.learn(
         row, past.spread(output), checks.error_rate, error, usual**2
     )
     return shift, output_model.weight(added + misjudged**2)
+
+
+@compiled
+def _grade_gain(learner: Learner, output: int, column: int) -> float:
+    """What the recalled row's grades add to an input's gain."""
+    lag, grades, gain = learner.grade_lag, learner.output_models[output].grades, 0.0
+    if lag is None or grades is None:
+        return gain
+    for at, place in enumerate(lag.places):
+        for slot in learner.past.grades[: SLOTS * (learner.used[place] == column)]:
+            gain += slot[STRENGTH] * grades.weights[grades.place_of(slot[CODE]), 1 + at]
+    return gain / learner.output_models[output].unit

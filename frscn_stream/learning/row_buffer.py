@@ -21,7 +21,8 @@ class RowBuffer(Struct):
                          `-------------------------- record --------------------------------------'
 
     `checked` is what the instrument checks keep, and `grades` are the slots of the grades' rules,
-    if there are any. Each output's note is the label, the row at which it became known, and the prediction.
+    if there are any. Each output's note is the label, the row at which it became known, and the
+    prediction.
     """
 
     features: Vector

@@ -52,7 +52,7 @@ def _ahead(learner: Learner, rows: int) -> list[tuple[OutputModel, Prediction]]:
         scaled += model.grade_part(slots)[0] - model.grade_part(sample.grades)[0]
         low, high = model.limits(slots)
         low = max(low, model.floor)
-        value = min(max(model.unscaled(scaled), low), high)
+        value = min(max(model.unscaled(float(scaled)), low), high)
         found.append((model, now._replace(value=value, floor=low, ceiling=high)))
     return found
 

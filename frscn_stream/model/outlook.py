@@ -75,7 +75,7 @@ class Outlook(msgspec.Struct):
         self.latest, self.answers = block.predictions[at].tolist(), answers
 
     def blend(self, learner: Learner, block: Block, at: int, advanced: bool) -> list[float]:
-        """Ramp a row's predictions, whose intervals still hold what they did. Returns the change."""
+        """Ramp a row's predictions, and widen their intervals as much. Returns the change."""
         if self.ramp is None:
             return []
         cells, offsets = block.predictions[at], self.ramp.offsets(learner, block, at, advanced)

@@ -66,7 +66,7 @@ class Ramp(msgspec.Struct):
         ]
         for output_model, value in zip(learner.output_models, unbounded):
             output_model.unbounded = value
-        return np.array([each.value for each in again]) - self.values
+        return np.asarray(np.array([each.value for each in again]) - self.values)
 
     def _bounds(self, output: int) -> tuple[float, float]:
         low, high = self.bounds[output].tolist() if len(self.bounds) else (-math.inf, math.inf)

@@ -110,7 +110,7 @@ def step(
 
     for k in range(0 if len(layers.blend) else n_inputs):
         after[n_nodes + k] = history[int(layers.inputs[4, k]) * n_inputs + k]
-    # Like the filters, a tuned network's nodes start settled. From zero, the first rows could be wild.
+    # Like its filters, a tuned network's nodes start settled, or the first rows could be wild.
     _rules(
         layers,
         state,

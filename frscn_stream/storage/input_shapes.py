@@ -44,8 +44,8 @@ def _checks(checks: schema.InstrumentChecks, n_inputs: int, n_outputs: int) -> N
     require_within("the number of checked inputs", count, 0, n_inputs + 1)
     require_shapes(checks.habits, **dict.fromkeys(checks.habits.__struct_fields__, count))
     watched, lags = len(signals.columns), len(signals.rates)
-    shapes: dict[str, int | tuple[int, int]] = dict.fromkeys(signals.__struct_fields__, watched)
-    require_shapes(signals, **shapes | {"rates": lags, "lagged": (watched, lags)})
+    by_tag = {*signals.__struct_fields__} - {"rates", "lagged"}
+    require_shapes(signals, rates=lags, lagged=(watched, lags), **dict.fromkeys(by_tag, watched))
     require_within("Signals.columns", signals.columns, 0, count)
     if (signature := checks.signature) is not None:
         require_shapes(

@@ -29,6 +29,14 @@ SETTINGS = {
     "regrow": [False],
     "lab_checks": [False],
     "nodes": [3],
+    "instrument_checks": [False],
+    "grade": ["product"],
+    "batch": ["lot"],
+    "flow": ["a_twin"],
+    "spec": ["7..9"],
+    "ahead": ["30m"],
+    "ramp": ["1h"],
+    "contributions": [True],
 }
 
 

@@ -154,8 +154,9 @@ def describe(plan: Plan) -> str:
         rows = (
             f"a row every {format_duration(plan.step)}, with a tag stale after {' to '.join(ages)}"
         )
+    count = len(plan.inputs) - len(plan.names)
     running = f"; running when {plan.run_when}" if plan.run_when else ""
-    return f"{len(plan.inputs) - len(plan.names)} inputs; {rows}; labels arrive {plan.label_delay} late{running}"
+    return f"{count} inputs; {rows}; labels arrive {plan.label_delay} late{running}"
 
 
 def _candidates(export: Export, options: FitOptions, targets: list[str]) -> list[str]:
