@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +90,15 @@ def reads(folder: Path) -> Iterator[list[str]]:
         ]
 
 
+def columns(folder: Path) -> Iterator[list[str]]:
+    """The time for each column should stay the same."""
+    counts = (1_000, 5_000, 19_000)
+    paths = [save(wide(20, count), folder / f"{count}.csv") for count in counts]
+    times = race(*(partial(read_exports, [path], ReadOptions()) for path in paths), rounds=3)
+    for count, seconds in zip(counts, times):
+        yield [f"{count:,}", f"{seconds:.1f} s", f"{seconds / count / (times[0] / counts[0]):.2f}"]
+
+
 if __name__ == "__main__":
     heading("Scale", "polars")
     with tempfile.TemporaryDirectory() as scratch:
@@ -100,4 +110,6 @@ if __name__ == "__main__":
             "Peak memory",
         ]
         table(header, reads(Path(scratch)))
+        header = ["Columns of 20 rows", "Time", "For each column, over that of the first"]
+        table(header, columns(Path(scratch)))
         table(["Command", "Time", "Peak memory"], fits(Path(scratch)))

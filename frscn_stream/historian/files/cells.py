@@ -52,6 +52,7 @@ EXCEL_NO_DATE = "1899-12-31 "  # how a cell that holds only a time of day comes 
 
 USUAL_UNIT = re.compile(r"[kmM]?(V|W|Wh|Hz|Pa|bar)|mA|psi|pp[mb]|rpm|kg|mm|[a-z]+3?/[a-zL]+")
 _PLAIN_NUMBER = re.compile(r"-?\d+[.,]?\d*")
+_FULL_WIDTH_MARKS = str.maketrans("．，－", ".,-")
 _NO_VALUE = re.compile(r"(?i)#.*|n/?a|nan|null|none|nil|-+|\?+|[-+]?inf(inity)?|true|false|bad.*")
 
 
@@ -74,7 +75,7 @@ def kind_of(cell: str) -> CellType:
 
 @functools.lru_cache(maxsize=2**16)
 def _kind_in_any_spelling(cell: str) -> CellType:
-    kind = _kind_as_spelled(cell)
+    kind = _kind_as_spelled(cell.translate(_FULL_WIDTH_MARKS))
     if kind is CellType.TEXT and re.search(r"\d\D+\d", cell):
         other = _kind_as_spelled(respelled_cell(cell, DATES))
         return other if other in (CellType.MOMENT, CellType.CLOCK) else kind

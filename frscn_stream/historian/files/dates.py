@@ -22,7 +22,7 @@ from frscn_stream.historian.times import (
     epoch_unit,
 )
 
-_EXCEL_1970 = 25_569
+EXCEL_1970 = 25_569
 _HOUR = 3600 * SECOND
 ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2}
 ZONE_HOURS |= {"eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8}
@@ -117,7 +117,7 @@ def _counts(numbers: pl.Series, unit: str | None) -> Written:
         )
     if unit in ("excel", "wincc"):
         # Day numbers carry noise in their last digits, and Excel itself stops at milliseconds.
-        days = numbers.cast(pl.Float64) / (1e6 if unit == "wincc" else 1) - _EXCEL_1970
+        days = numbers.cast(pl.Float64) / (1e6 if unit == "wincc" else 1) - EXCEL_1970
         times = (days * (DAY / 1000)).round().cast(pl.Int64, strict=False) * 1000
         seconds = (times + SECOND // 2) // SECOND * SECOND
         # Five decimals, as spreadsheets often save, resolve no better than half a second.

@@ -18,6 +18,7 @@ from frscn_stream.historian.names import name_code
 _NO_NAME = re.compile(
     r"(?i)\W*|#(n/?a|[a-z/0]+[!?])|n/a|nan|null|bad( input| quality)?|no data|i/o timeout"
     r"|comm fail|pt created|scan off|intf shut|calc failed|shutdown"
+    r"|(grand |sub)?totals?:?|sum|summe|gesamt|mean|average"
 )
 _LIKE_AN_EXPONENT = r"^\d{2,}E\d+$"
 _MOST_GRADES = 200

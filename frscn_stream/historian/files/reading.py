@@ -58,7 +58,7 @@ def _read(path: Source, export: Export, options: ReadOptions) -> list[Found]:
         found = interpret(parsed, export, options) if isinstance(parsed, Table) else parsed
         if not any(each.kind == "new" for each in found):
             raise InputError("it holds no readings")
-    except (InputError, pl.exceptions.PolarsError) as error:
+    except (InputError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         message = str(error).partition("\n")[0]
         if not message.startswith(export.name):
             message = f"{export.name}{',' if message.startswith('line ') else ':'} {message}"

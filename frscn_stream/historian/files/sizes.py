@@ -22,9 +22,12 @@ if sys.platform != "win32":
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     if not 0 <= resource.getrlimit(resource.RLIMIT_DATA)[0] < int(sys.argv[1]):
         resource.setrlimit(resource.RLIMIT_DATA, (int(sys.argv[1]),) * 2)
-book = fastexcel.read_excel(data)
-for name in sys.argv[2:] or book.sheet_names:
-    book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").__arrow_c_array__()
+try:
+    book = fastexcel.read_excel(data)
+    for name in sys.argv[2:] or book.sheet_names:
+        book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").__arrow_c_array__()
+except BaseException as error:  # a panic is no Exception
+    sys.exit(1 if isinstance(error, Exception) else 3)
 """
 
 
@@ -47,11 +50,10 @@ def check_workbook(data: bytes, sheet: str | None) -> None:
         raise InputError(f"it unpacks to over {limit:,} bytes; save it again, or as CSV")
     memory = _ALWAYS_MEMORY + _MEMORY_A_BYTE * len(data)
     command = [sys.executable, "-P", "-c", _TRIAL, str(memory), *filter(None, [sheet])]
-    # Exit code 1 is an exception, which the real reading will meet too, and explain.
-    if subprocess.run(command, input=data, capture_output=True, check=False).returncode not in (
-        0,
-        1,
-    ):
+    code = subprocess.run(command, input=data, capture_output=True, check=False).returncode
+    if code == 3:
+        raise InputError("it is not a readable Excel file; save it again")
+    if code not in (0, 1):  # 1 is an exception, which the real reading will meet too, and explain
         raise InputError(
             f"it needs over {memory // 2**20:,} MiB of memory, out of all proportion to its size; "
             "delete any cells far below or to the right of the table, or save it as CSV"

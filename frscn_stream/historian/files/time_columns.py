@@ -218,7 +218,7 @@ def _has_clock(table: Table, at: int) -> bool:
 
 def _is_date_alone(table: Table, at: int) -> bool:
     if table.layout.kinds[at] is CellType.NUMBER:
-        return bool(table.sample(at).str.contains(r"^\d{8}$").all())
+        return bool(table.sample(at).str.contains(r"^(\d{8}|[2-7]\d{4})$").all())
     return not _has_clock(table, at)
 
 

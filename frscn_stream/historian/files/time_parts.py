@@ -6,6 +6,7 @@ import polars as pl
 
 from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.cells import EXCEL_NO_DATE, CellType
+from frscn_stream.historian.files.dates import EXCEL_1970
 from frscn_stream.historian.files.headings import plain
 from frscn_stream.historian.files.respellings import DATES, respelled
 from frscn_stream.historian.files.tables import Table, as_text
@@ -39,10 +40,11 @@ def first_part(table: Table, part: str) -> int | None:
 
 
 def _holds(table: Table, at: int, pattern: str) -> bool:
-    """Nearly all its cells do. A header may be repeated among them."""
+    """Nearly all its cells do. A header or a total may be among them."""
     cells = table.sample(at)
-    cells = cells.filter((cells != "") & (cells != table.layout.names[at]))
-    return len(cells) > 0 and 10 * cells.str.contains(pattern).sum() >= 9 * len(cells)
+    cells = cells.filter(cells.str.contains(r"\w") & (cells != table.layout.names[at]))
+    misses = len(cells) - cells.str.contains(pattern).sum()
+    return len(cells) > 0 and misses <= max(len(cells) // 10, len(cells) > 3)
 
 
 def date_parts(table: Table) -> list[int]:
@@ -70,9 +72,12 @@ def clock_parts(table: Table, date: list[int]) -> list[int]:
                 continue
             parts = [at]
             for part in ("minute", "second"):
-                if not is_part(table, parts[-1] + 1, part):
+                # Away from the hour, Min may be a minimum.
+                names = [plain(name) for name in table.layout.names]
+                places = [parts[-1] + 1, *(k for k, name in enumerate(names) if name == part)]
+                if (found := next((k for k in places if is_part(table, k, part)), None)) is None:
                     break
-                parts.append(parts[-1] + 1)
+                parts.append(found)
             return parts
         if headings.TIME_OF_DAY.fullmatch(heading) and _is_packed(table.sample(at), heading):
             return [at]
@@ -131,6 +136,9 @@ def joined(table: Table, time: list[int], columns: list[pl.Series]) -> pl.Series
 def _date(cells: list[pl.Series], has_month: bool) -> pl.Series:
     if len(cells) == 1:
         date = respelled(cells[0], DATES).str.replace(r" 00:00:00(\.0*)?$", "")
+        if (is_excel := date.str.contains(r"^[2-7]\d{4}$").fill_null(False)).any():
+            days = date.cast(pl.Int32, strict=False).set(~is_excel, None) - EXCEL_1970
+            date = days.cast(pl.Date).cast(pl.String).fill_null(date)
         return date.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3")
     year = cells[0].str.replace(r"^([0-6]\d)$", "20${1}").str.replace(r"^(\d\d)$", "19${1}")
     if len(cells) == 3 or has_month:

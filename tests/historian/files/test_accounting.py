@@ -57,6 +57,9 @@ TIMES = {
     "buoy": written("#YY;MM;DD;hh;mm", "%Y;%m;%d;%H;%M"),
     "day of the year": written("Year;DOY;HHMM", "%Y;%j;%H%M"),
     "day first": written("Tag;Monat;Jahr;Uhrzeit", "%d;%m;%Y;%H:%M"),
+    "parts in any order": written("Minute;Hour;Day;Month;Year", "%M;%H;%d;%m;%Y"),
+    "parts over a total": written("Year;Month;Day;Hour;Minute", "%Y;%m;%d;%H;%M") + "Total;9;42;22;80;7.5\n",
+    "Excel's day and a clock": "Date;Time;A\n45729;08:05;1.5\n45730;14:30;2.5\n45731;00:45;3.5\n",
     "named month": written("Year;Month;Day;Hour;Min;Sec", "%Y;%b;%d;%H;%M;%S"),
     "place in the heading": written("Time (Asia/Tokyo)", ISO, hours=9),
     "winter time in the heading": written("Time [CET]", ISO, hours=1),
@@ -96,10 +99,24 @@ def test_times_across_a_workbook_or_a_data_frame(read):
     assert frame["A"].to_list() == [1.5, 2.5, 3.5]
 
 
+@pytest.mark.parametrize(
+    "file",
+    [
+        "Sample time,45729.25,45729.5\nA,1.5,2.5\nB,3.5,4.5\n",
+        "Analysis,2025|03|13,2025|03|14\nA,1.5,2.5\nB,3.5,4.5\n",
+        "Date,06:00,14:00,22:00\n2025-03-13,1.5,2.5,3.5\n2025-03-14,4.5,5.5,6.5\n",
+    ],
+)
+def test_times_across_that_cannot_be_read_stop_the_run(read, file):
+    with pytest.raises(InputError, match="its times run across"):
+        read(file, separator=",")
+
+
 PLUS_ONE = {"timezone": parse_zone("+01:00")}
 SETTLED = {
     "unknown form": (written("Stamp", "%Y day %j at %H.%M"), "--time-format", {"time_format": "%Y day %j at %H.%M"}),
     "unknown form and heading": (written("Aika", "%Y|%m|%d~%H:%M"), "--time-format", {"time_format": "%Y|%m|%d~%H:%M"}),
+    "digits in groups": (written("Time", "%Y%m%d, %H%M%S"), "--time-format", {"time_format": "%Y%m%d, %H%M%S"}),
     "date as a number": (written("Date;Time", "%d%m%y;%H%M"), "--time-format", {"time_format": "%d%m%y %H%M"}),
     "clock with a point": (written("Date;Time", "%Y-%m-%d;%H.%M"), "--time-column Date,Time", {"time_column": ["Date", "Time"]}),
     "clock in another language": (written("Pvm;Klo", "%Y-%m-%d;%H%M"), "--time-column Pvm,Klo", {"time_column": ["Pvm", "Klo"]}),

@@ -178,6 +178,7 @@ def with_ages(heading, write):
     ("file", "options"),
     [
         (AGED, {}),
+        (AGED + "Total,8,40\n", {}),
         (with_ages("Time [min]", lambda age: int(60 * age)), {}),
         (with_ages("t", lambda age: 3600 * age), {"age_unit": "s"}),
         (with_ages("since start", str), {"time_column": ["since start"]}),

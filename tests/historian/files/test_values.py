@@ -114,6 +114,10 @@ def test_a_counter_with_thousands_separators(found):
     assert list(found('Record,Time,A\n"5,101",@08:00,1.5\n"5,102",@09:00,2.5\n')) == ["A"]
 
 
+def test_a_first_line_with_full_width_digits_is_a_row(read):
+    assert read("A,B\n０．５,1.5\n2.5,3.5\n").series["A"].values.tolist() == [0.5, 2.5]
+
+
 def test_convert_spells_out_what_would_drive_a_terminal(frscn):
     file = "time,\x1b]0;x\x07A\x9b,grade\n2025-03-13 08:00,1.5,\x1b[2JB\n"
     done = frscn("convert", "-", "--grade", "grade", stdin=file.encode())

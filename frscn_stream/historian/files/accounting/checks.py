@@ -4,6 +4,7 @@ These checks see only the outcome, and not how it was guessed. So a shape that t
 know stops the run, with the flag that settles it, where it would otherwise be misread.
 """
 
+import re
 import shlex
 
 from frscn_stream.errors import InputError
@@ -17,6 +18,8 @@ from frscn_stream.historian.files.log_days import overrun
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.qualities import holds_truth_values
 from frscn_stream.historian.files.stated_zones import stated_zone
+
+_LIKE_A_DATE = r"(19|20)\d\d\D+\d+\D+\d|\d\D+\d+\D+(19|20)\d\d|\d:[0-5]\d"
 
 
 def account_for(outcome: Outcome, options: ReadOptions) -> None:
@@ -61,8 +64,14 @@ def _check_suffixes(outcome: Outcome) -> None:
 
 
 def _check_times_across(outcome: Outcome) -> None:
-    names = [outcome.table.layout.names[at] for at in outcome.values]
+    table = outcome.table
+    names = [table.layout.names[at] for at in outcome.values]
     times = [name for name in names if kind_of(name) in (CellType.MOMENT, CellType.CLOCK)]
+    if not outcome.block.time:
+        times = times or [name for name in names if re.search(_LIKE_A_DATE, name)]
+        label = table.sample(0).head(1).to_list()
+        if label and not table.layout.has_header and headings.TIME.search(label[0]):
+            times = [table.rows(outcome.lines[:1])[0][at] for at in outcome.values]
     if len(times) > max(1, len(names) // 2):
         raise InputError(
             f'its times run across, as in "{times[0]}"; transpose it so that each line has one '
