@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from frscn_stream.arrays import Matrix
 from frscn_stream.storage import schema
 
 _ROWS = 2**52  # row numbers are kept in floats too
 _MOST_VALUES = 50_000_000  # in an array that is made from a stored number
-_STATUSES = 5
+_STATUSES, _FAULTS = 5, 7
+_KEPT = 3  # numbers of each row's instrument checks, before the spread for each output
 _NOTE_SIZE = 2 + len(schema.Prediction.__struct_fields__)
 
 
@@ -125,11 +127,54 @@ def _learner(learner: schema.Learner, model: schema.Model) -> None:
     _within("Learner.window", learner.window, 1, _ROWS)
     fed_back = sum(_feedback(each.feedback) for each in learner.output_models)
     votes = sum(_readout(each.readout, n_features + fed_back) for each in learner.output_models)
+    if learner.checks is not None:
+        checked = _instrument_checks(learner.checks, model)
+        _within("a checked learner's input", learner.columns or n_inputs - 1, 0, checked)
     if learner.history is not None:
-        status_column = fed_back + n_inputs + votes
+        kept_at = fed_back + n_inputs + votes
+        status_column = kept_at + (0 if learner.checks is None else _KEPT + len(model.outputs))
         width = status_column + 2 + _NOTE_SIZE * len(model.outputs)
         _history(learner.history, learner.rows, width, state)
         _within("a row's status", learner.history.records[:, status_column], 0, _STATUSES)
+        if learner.checks is not None:
+            _kept_of_checks(learner.history.records[:, kept_at:status_column], learner.checks)
+
+
+def _instrument_checks(checks: schema.InstrumentChecks, model: schema.Model) -> int:
+    """Returns how many of the model's inputs it knows. Others may have been added since."""
+    signals = checks.signals
+    _shapes(checks, calibrations=(None,))
+    _shapes(signals, columns=(None,), rates=(None,))
+    n_inputs, count, n_lags = len(checks.calibrations), len(signals.columns), len(signals.rates)
+    _within("the length of InstrumentChecks.calibrations", n_inputs, 1, len(model.inputs) + 1)
+    _shapes(checks.habits, **dict.fromkeys(checks.habits.__struct_fields__, n_inputs))
+    _shapes(signals, means=count, gains=count, lagged=(count, n_lags), values=count, moves=count)
+    _shapes(signals, flat_rows=count, faults=count, calm_rows=count)
+    _within("Signals.columns", signals.columns, 0, n_inputs)
+    for tag in checks.tags:
+        _tag_check(tag, count, n_lags, len(model.outputs))
+    if (signature := checks.signature) is not None:
+        size = _columns(signature, len(model.inputs))
+        _shapes(signature, running=size, stopped=size)
+    return n_inputs
+
+
+def _tag_check(tag: schema.TagCheck, n_signals: int, n_lags: int, n_outputs: int) -> None:
+    estimates = tag.estimates
+    _shapes(estimates, partners=(None,), spreads=(None,))
+    n_partners, count = len(estimates.partners), len(estimates.spreads)
+    _within("the number of a tag's estimates", count, n_partners + 1, n_partners + 3)
+    _shapes(estimates, weights=(n_partners * n_lags, count), decays=count, wander=count)
+    _shapes(tag, gains=n_outputs, swings=n_outputs, latest=count, recent=count, usual=count)
+    _within("a tag's signal", [tag.place, *estimates.partners], 0, n_signals)
+    _within("TagCheck.choice", tag.choice, 0, count)
+    _within("TagCheck.fault", tag.fault, 0, _FAULTS)
+
+
+def _kept_of_checks(kept: Matrix, checks: schema.InstrumentChecks) -> None:
+    """A row with a spread has its suspect looked up. The ring's unused rows are all 0."""
+    count = len(checks.tags) or int(not kept[:, _KEPT:].any())
+    _within("a row's suspect", kept[:, 0], -1, count)
 
 
 def _feedback(feedback: schema.Feedback) -> int:

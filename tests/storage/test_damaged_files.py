@@ -39,7 +39,7 @@ def test_no_array_of_a_learner_can_lose_a_column_unnoticed(saved, tmp_path):
     learner = document["regressor"]["model"]["learner"]
     arrays = [(parent, key) for parent, key in places(learner, is_array) if is_array(parent[key])]
     arrays = [(parent, key) for parent, key in arrays if parent[key][2] and key != "draws"]
-    assert len(arrays) > 25
+    assert len(arrays) > 40 and learner["checks"]
     for parent, key in arrays:
         kind, shape, data = whole = parent[key]
         shorter = np.frombuffer(data, np.int64).reshape(shape)[..., :-1]
