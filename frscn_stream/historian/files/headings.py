@@ -76,7 +76,7 @@ DURATION = re.compile(
 _GOOD = "good|valid|ok|reliable|gültig|valide"
 _BAD = "bad|invalid|ungültig|suspect|stale|rejected|error|fault|failed"
 VALIDITY = re.compile(
-    f"(?P<tag>.*?)(is|has)?(data|value|quality)?(is)?((?P<bad>{_BAD}|not({_GOOD}))|{_GOOD})(flag|data|value)?"
+    f"(?P<tag>.*?)(is|has)?(data|value|quality)?(is)?((?P<bad>{_BAD}|not({_GOOD}))|{_GOOD})(flag|data|value|quality|status|reading)?"
 )
 TAG = re.compile(
     r"(tag|var|variable|point|pipoint|signal|item|channel|parameter|sensor|node|metric|attribute)"

@@ -21,6 +21,7 @@ _WHERE_USED = {
 _PLACES = {name: place for place, names in _WHERE_USED.items() for name in names.split()}
 _OTHERS = "CST IST BST AST ADT WET WEST MSK SGT HKT ICT WIB BRT SAST NZST NZDT AKST AKDT HST AWST"
 _ABBREVIATION = rf"(?<![A-Za-z])({'|'.join([*_PLACES, *_OTHERS.split()])})(?![A-Za-z])"
+_PERHAPS = rf"[_ (\[]({'|'.join(_PLACES).lower()}|cst|bst|[ECMP]T)\W*$"  # at the end of a heading
 _PLACE = (
     r"(?<![A-Za-z])(Africa|America|Asia|Atlantic|Australia|Canada|Etc|Europe|Indian|Pacific|US)"
     r"(/[A-Z][\w+-]*)+"
@@ -56,6 +57,8 @@ def stated_zone(table: Table, time: list[int], wall: Indices) -> Statement | Non
     for words in (cells[at] for cells in (layout.names, layout.units) for at in reversed(time)):
         if found := _statement(words, wall):
             return found
+        if re.search(_PERHAPS, words):
+            return Statement(words, None)
     lines = [line[:500] for line in layout.title]
     about = [line for line in lines if re.search(f"{_ABOUT_THE_ZONE}|{_ABOUT_THE_TIMES}", line)]
     if statements := [found for line in about if (found := _statement(line, wall))]:

@@ -117,11 +117,13 @@ SETTLED = {
     "unknown form": (written("Stamp", "%Y day %j at %H.%M"), "--time-format", {"time_format": "%Y day %j at %H.%M"}),
     "unknown form and heading": (written("Aika", "%Y|%m|%d~%H:%M"), "--time-format", {"time_format": "%Y|%m|%d~%H:%M"}),
     "digits in groups": (written("Time", "%Y%m%d, %H%M%S"), "--time-format", {"time_format": "%Y%m%d, %H%M%S"}),
+    "like a number with a unit": (written("Time", "%I.%M%p%Y/%m/%d"), "--time-format", {"time_format": "%I.%M%p%Y/%m/%d"}),
     "date as a number": (written("Date;Time", "%d%m%y;%H%M"), "--time-format", {"time_format": "%d%m%y %H%M"}),
     "clock with a point": (written("Date;Time", "%Y-%m-%d;%H.%M"), "--time-column Date,Time", {"time_column": ["Date", "Time"]}),
     "clock in another language": (written("Pvm;Klo", "%Y-%m-%d;%H%M"), "--time-column Pvm,Klo", {"time_column": ["Pvm", "Klo"]}),
     "parts in another language": (written("Vuosi;Month;Day;Hour;Minute", "%Y;%m;%d;%H;%M"), "--time-column", {"time_column": ["Vuosi", "Month", "Day", "Hour", "Minute"]}),
     "zone of several meanings": (written("Time (BST)", ISO, hours=1), "--timezone", PLUS_ONE),
+    "zone in small letters": (written("time_cet", ISO, hours=1), "--timezone", PLUS_ONE),
     "summer time in winter": (written("Time CEST", ISO, hours=1), "--timezone", PLUS_ONE),
     "zone of Windows": (written("Time", ISO, "TimeZone=W. Europe Standard Time\n", 1), "--timezone", PLUS_ONE),
     "offset in the title": (written("Time", ISO, "# UTC offset: 1\n", 1), "--timezone", PLUS_ONE),
@@ -251,7 +253,8 @@ SECOND_IS_BAD = {"A": {"08:00": 1.5, "08:01": None, "08:02": 1.7}}
     "file",
     [
         tall("Valid", "Y", "N"), tall("is_bad", "false", "true"), tall("Error", 0, 1),
-        tall("QualityOK", 1, 0), wide("IsGood", "TRUE", "FALSE"), wide("A_invalid", 0, 1),
+        tall("QualityOK", 1, 0), tall("BadQuality", "False", "True"),
+        wide("IsGood", "TRUE", "FALSE"), wide("A_invalid", 0, 1),
     ],
 )  # fmt: skip
 def test_true_and_false_are_a_quality_where_the_heading_says_so(found, file):

@@ -18,7 +18,10 @@ _PARTS = ("year", "month", "day", "hour", "minute")
 _HAS_CLOCK = r"(^|\D)\d\d? ?[:h時时시] ?[0-5]\d(\D|$)"
 _HAS_YEAR = r"(^|\D)((19|20)\d\d(\D{1,12}\d{1,3}|\d{3,4})|\d\D{1,12}(19|20)\d\d)(\D|$)"
 # Digits in groups that no number has.
-_IN_GROUPS = r"^(\d{4,}[., ]+\d+[., ]|\d+[., ]+(\d\d?|\d{4,})[., ]|\d{4,}[.,]? ) *\d"
+_IN_GROUPS = (
+    r"^(\d{4,}[., ]+\d+[., ]|\d+[., ]+(\d\d?|\d{4,})[., ]|\d{4,}[.,]? ) *\d"
+    r"|\d[-/:_]\w+[-/:_]\d|\pL.*(19|20)\d\d"
+)
 
 
 def check_left_over_times(outcome: Outcome) -> None:
