@@ -22,7 +22,7 @@ _DURATION_UNITS = {"d": DAY, "h": 3600 * SECOND, "m": 60 * SECOND, "s": SECOND, 
 _DATE_IN_DIGITS = re.compile(
     r"20\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?"
 )
-_DURATION_PART = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|min|d|h|m|s)\s*")
+_DURATION_PART = re.compile(r"(?<!\d)(\d+(?:\.\d+)?)\s*(ms|min|d|h|m|s)\s*")
 
 
 def parse_time(value: object, zone: tzinfo = UTC, unit: str | None = None) -> int:
