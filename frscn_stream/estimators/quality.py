@@ -7,7 +7,13 @@ from frscn_stream.instruments.faults import Fault
 from frscn_stream.learning.prediction import Flag
 from frscn_stream.learning.row_buffer import RowBuffer
 from frscn_stream.model.model import Model
-from frscn_stream.model.quality import MAKE_BAD, NOT_RUNNING, input_reasons, output_reasons
+from frscn_stream.model.quality import (
+    MAKE_BAD,
+    NOT_RUNNING,
+    input_reasons,
+    out_of_range,
+    output_reasons,
+)
 
 
 class Quality(NamedTuple):
@@ -30,4 +36,6 @@ def quality_of(model: Model, sample: RowBuffer, faults: dict[int, Fault] | None)
     reasons += output_reasons(model.outputs, flags, model.frozen, running=True)
     bad = flags[0] & MAKE_BAD or (reasons and len(missing) == len(tags))
     reasons += input_reasons(model.learner, tags, sample.inputs)
+    if model.retuner and (k := model.retuner.moved_input) is not None:
+        reasons = [*dict.fromkeys([*reasons, out_of_range(model.inputs[k])])]
     return Quality("bad" if bad else "uncertain" if reasons else "good", reasons)

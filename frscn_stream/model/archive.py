@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from frscn_stream.arrays import Indices, Matrix
-from frscn_stream.learning.block import KNOWN_AT, ROW
+from frscn_stream.learning.block import KNOWN_AT, ROW, RowStatus
 from frscn_stream.learning.examples import Examples
 from frscn_stream.model.segments import Segments, means_without_spikes
 
@@ -38,6 +38,7 @@ class Archive(msgspec.Struct):
     changes: dict[
         int, Matrix
     ] = {}  # for each input that holds names: each row where it changed, and to what
+    set_aside: list[tuple[int, int]] = []  # spans of rows whose labels are not to be tuned on
 
     def __post_init__(self) -> None:
         if len(self.new_statuses) > _BLOCK_ROWS:  # as a migration leaves it
@@ -104,7 +105,15 @@ class Archive(msgspec.Struct):
     def copy(self) -> "Archive":
         """One that another thread can read while this one grows."""
         new = self.new_rows.copy(), [*self.new_statuses], [*self.new_labels]
-        return Archive(self.start, self.end, [*self.blocks], self.labels, *new, {**self.changes})
+        return Archive(
+            self.start,
+            self.end,
+            [*self.blocks],
+            self.labels,
+            *new,
+            {**self.changes},
+            [*self.set_aside],
+        )
 
     def examples(self, start: int, stop: int, n_outputs: int) -> Examples:
         """These rows, with the labels that were known by `stop`."""
@@ -112,6 +121,9 @@ class Archive(msgspec.Struct):
         labels = labels[labels[:, KNOWN_AT] <= stop]
         averaged = sum(int(block.lengths.sum()) for block in self.blocks if block.averaged)
         examples = Examples.of(*self.rows(start, stop), labels, n_outputs, start)
+        for first, last in self.set_aside:
+            statuses = examples.statuses[max(first - start, 0) : max(last - start, 0)]
+            np.maximum(statuses, RowStatus.INCOMPLETE, out=statuses)
         return examples._replace(first_whole=max(self.start + averaged - start, 0))
 
     def rows(self, start: int, stop: int) -> tuple[Matrix, Indices]:
@@ -139,6 +151,18 @@ class Archive(msgspec.Struct):
             latest = changes[:, 0].searchsorted(np.arange(start, stop), "right")
             inputs[:, k] = np.append(np.nan, changes[:, 1])[latest]
         return inputs, statuses
+
+    def values_at(self, rows: Indices) -> Matrix:
+        """The inputs at a few sorted rows, without unpacking the others."""
+        found, first = [], self.start
+        for block in self.blocks:
+            ends = first + np.cumsum(block.lengths)
+            if len(own := rows[(first <= rows) & (rows < ends[-1])]):
+                deviations = block.deviations[ends.searchsorted(own, "right")]
+                found.append(block._replace(deviations=deviations).values)
+            first = int(ends[-1])
+        newest = rows[rows >= first] - first
+        return np.vstack(found + [self.new_rows[newest]] * bool(len(newest)))
 
     def _note_changes(self, inputs: Matrix) -> None:
         """In rows that are about to be added."""

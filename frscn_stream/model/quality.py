@@ -47,11 +47,15 @@ def output_reasons(outputs: Sequence[Any], flags: Flags, frozen: bool, running: 
     return reasons
 
 
+def out_of_range(tag: object) -> str:
+    return f"out of range: {tag}"
+
+
 def input_reasons(learner: Learner, tags: list[Any], values: Vector) -> list[str]:
     """For each of the learner's own inputs that is far from those of training."""
     known = learner.network.layers.inputs.T.tolist()
     return [
-        f"{'spike' if abs((value - mean) * gain) > SPIKE else 'out of range'}: {tag}"
+        f"spike: {tag}" if abs((value - mean) * gain) > SPIKE else out_of_range(tag)
         for tag, value, (mean, gain, low, high, _) in zip(tags, values.tolist(), known)
         if value < low or value > high
     ]

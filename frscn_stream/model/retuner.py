@@ -8,14 +8,15 @@ import math
 import msgspec
 import numpy as np
 
-from frscn_stream.arrays import Indices
+from frscn_stream.arrays import Indices, Matrix
 from frscn_stream.learning import engine
-from frscn_stream.learning.block import Block, RowStatus, ScoredLabel
+from frscn_stream.learning.block import ROW, Block, RowStatus, ScoredLabel
 from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.mixture import Mixture
 from frscn_stream.learning.prediction import FLAGS, Flag
 from frscn_stream.model.archive import Archive
 from frscn_stream.model.drift import DriftDetector, ShadowTrial
+from frscn_stream.model.excursion import Excursion
 from frscn_stream.model.late_labels import archive_late_labels
 from frscn_stream.model.training_job import Trained, TrainingJob, keeping_ranges
 from frscn_stream.tuning.options import TuningOptions
@@ -25,6 +26,7 @@ _DENSE_GROWTH = 1.5  # with a label on most rows, where tuning would take most o
 _RECOVERED = 1.25
 _FIRST_WINDOW, _FIRST_SPARSE_WINDOW, _LARGEST_WINDOW = 60, 24, 1920  # labels
 _RUN_UP_ROWS = 200
+_FAR_MISS = 1.2  # times the interval's reach
 _FAULTY_LABELS = 24  # between two looks at whether a fault has come to stay
 
 
@@ -66,6 +68,7 @@ class Retuner(msgspec.Struct):
     trial: ShadowTrial | None = None
     former_champion: ShadowTrial | None = None
     faulty_labels: int = 0
+    excursion: Excursion | None = None
 
     @classmethod
     def of(
@@ -90,14 +93,14 @@ class Retuner(msgspec.Struct):
             return champion.rows >= self.job.due
         if self.schedule and self.schedule.labels >= self.schedule.due:
             return True
-        if self.faulty_labels >= _FAULTY_LABELS:
+        if self.faulty_labels >= _FAULTY_LABELS or (self.excursion and self.excursion.stop):
             return True
         output = self.drifting_output
         return output is not None and self.detectors[output].labels >= self._window(champion)
 
     def labels_before_decision(self, champion: Learner) -> int:
         """So many can be learned before anything is due, or a rival can have won."""
-        if self.trial or self.former_champion:
+        if self.trial or self.former_champion or _is_sparse(champion):
             return 1
         labels = self._window(champion) - max(each.labels for each in self.detectors)
         if champion.checks is not None:
@@ -105,6 +108,20 @@ class Retuner(msgspec.Struct):
         if self.schedule:
             labels = min(labels, self.schedule.due - self.schedule.labels)
         return max(labels - sum(len(each.check.held) for each in champion.output_models), 1)
+
+    def rows_before_decision(self, champion: Learner, inputs: Matrix) -> int:
+        """So many of these can be predicted before anything is due."""
+        rows, excursion = len(inputs), self.excursion
+        if self.job is not None:
+            rows = min(rows, max(self.job.due - champion.rows, 0))
+        if excursion is not None and excursion.stop is None:
+            rows = excursion.rows_until_back(inputs[:rows]) or rows
+        return rows
+
+    @property
+    def moved_input(self) -> int | None:
+        """One whose excursion the sensor has not yet learned to follow."""
+        return self.excursion.input if self.excursion and self.excursion.is_doubted else None
 
     def would_wait(self, champion: Learner) -> bool:
         job = self.job
@@ -126,6 +143,8 @@ class Retuner(msgspec.Struct):
             archive_late_labels(self.archive, champion, block)
         if len(block.inputs):
             self.archive.append(block.believed, _statuses_to_tune_on(block))
+        if _is_sparse(champion):  # with many labels, the readout follows in no time
+            self._watch_for_excursion(block, accepted, frozen)
         for trial in filter(None, (self.trial, self.former_champion)):
             own = block.copy(with_labels=not frozen)
             own.bounds = block.bounds  # it is judged by what it would publish
@@ -147,6 +166,40 @@ class Retuner(msgspec.Struct):
             detector.update(error, scored.row, self.drifting_output is not None)
         if self.drifting_output is None and detector.alarmed:
             self.drifting_output = scored.output
+
+    def _watch_for_excursion(self, block: Block, accepted: list[ScoredLabel], frozen: bool) -> None:
+        excursion = self.excursion
+        if excursion and excursion.stop is None and excursion.rows_until_back(block.inputs[-1:]):
+            excursion.stop = self.archive.end
+            self.excursion = excursion if excursion.has_taught_much and not frozen else None
+        misses = [
+            (each.row, abs(each.label - each.value) / (each.reach or math.inf))
+            for each in accepted
+            if each.typical
+        ]
+        misses += [(int(block.labels[at, ROW]), math.inf) for at, _ in block.held]
+        for row, miss in misses:
+            if self.excursion is not None:
+                self.excursion.count(miss > 1)
+            elif miss > _FAR_MISS and self.schedule:
+                self.excursion = Excursion.behind_miss(self.archive, row, self.schedule.first_row)
+        if self.excursion and not (self.excursion.is_doubted or self.excursion.has_taught_much):
+            self.excursion = None
+
+    def _after_excursion(self) -> int | None:
+        """The row to tune from, if the plant is back where it was and that is still known."""
+        excursion, archive = self.excursion, self.archive
+        if excursion is None or excursion.stop is None:
+            return None
+        self.excursion, first = None, max(excursion.tuned_from, archive.start)
+        if len(archive.labels_between(first, excursion.start)) < _FIRST_WINDOW / 2:
+            return None
+        kept = [span for span in archive.set_aside if span[1] > archive.start]
+        archive.set_aside = [*kept, (excursion.start, excursion.stop)]
+        labels = len(archive.labels_between(first, archive.end))
+        self.schedule, self.former_champion = RetuneSchedule.after(first, labels, archive.end), None
+        self._end_alarm()
+        return first
 
     def _winner(self, champion: Learner) -> Learner | None:
         trial, former = self.trial, self.former_champion
@@ -195,8 +248,10 @@ class Retuner(msgspec.Struct):
             detector.excess, detector.since_row, detector.labels = 0.0, self.archive.end, 0
 
     def _start_job(self, champion: Learner, n_inputs: int) -> None:
-        archive, first_label = self.archive, self._after_alarm(champion)
-        scheduled = first_label is None
+        archive, first_label, scheduled = self.archive, self._after_excursion(), True
+        if first_label is None:
+            first_label = self._after_alarm(champion)
+            scheduled = first_label is None
         if first_label is None and (first_label := self._on_schedule(champion)) is None:
             return
         archive.close_block()
@@ -282,10 +337,14 @@ def _detectors(champion: Learner, row: int) -> list[DriftDetector]:
     return [DriftDetector(error, error, since_row=row) for error in errors]
 
 
-def _first_window(champion: Learner) -> int:
-    """With one label a shift, sixty of them would be three weeks."""
-    sparse = all(
+def _is_sparse(champion: Learner) -> bool:
+    """Whether its labels are several rows apart, as a lab's are."""
+    return all(
         isinstance(each.readout, Mixture) and each.interval.usual_age > 4
         for each in champion.output_models
     )
-    return _FIRST_SPARSE_WINDOW if sparse else _FIRST_WINDOW
+
+
+def _first_window(champion: Learner) -> int:
+    """With one label a shift, sixty of them would be three weeks."""
+    return _FIRST_SPARSE_WINDOW if _is_sparse(champion) else _FIRST_WINDOW

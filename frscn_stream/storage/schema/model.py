@@ -83,6 +83,7 @@ class Archive(Struct):
     new_statuses: list[int]
     new_labels: list[tuple[int, int, float, int]]
     changes: dict[int, Matrix]
+    set_aside: list[tuple[int, int]]
 
 
 class RetuneSchedule(Struct):
@@ -118,6 +119,17 @@ class ShadowTrial(Struct):
     gain_squared: float
 
 
+class Excursion(Struct):
+    input: int
+    low: float
+    high: float
+    start: int
+    tuned_from: int
+    misses: int
+    hits: int
+    stop: int | None
+
+
 class Retuner(Struct):
     choices: TuningOptions
     detectors: list[DriftDetector]
@@ -129,6 +141,7 @@ class Retuner(Struct):
     trial: ShadowTrial | None
     former_champion: ShadowTrial | None
     faulty_labels: int
+    excursion: Excursion | None
 
 
 class AdaptationLimit(Struct):
