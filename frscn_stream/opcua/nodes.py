@@ -45,20 +45,21 @@ class Nodes:
         self._folders: dict[tuple[str, ...], Node] = {(): server.nodes.objects}
         self._scales: dict[Output, Scale | None] = {}
         self._awaited, self._most_awaited = set[Output](), most_awaited
-        self._fresh: dict[tuple[str, str], Latest] = {}
+        self._fresh: dict[tuple[str, str], tuple[Latest, float]] = {}  # and when it is stale
         self._adding = asyncio.Lock()
         self.variables: dict[ua.NodeId, tuple[Output, str]] = {}  # each one's output and part
 
     async def show(self, latest: Latest) -> None:
         message = latest.message
-        self._fresh[message.asset, message.sensor] = latest
-        if time.time() <= self._stale_at(latest):
+        stale_at = latest.sent + self._descriptions.stale_after(message.asset, message.sensor)
+        self._fresh[message.asset, message.sensor] = latest, stale_at
+        if time.time() <= stale_at:
             await self._write(latest, status_of(message.quality), message.reasons, message.time)
 
     async def expire(self) -> None:
         """The status has its own time, or a historian would put it in the last value's place."""
-        for key, latest in list(self._fresh.items()):
-            if time.time() > (stale_at := self._stale_at(latest)):
+        for key, (latest, stale_at) in list(self._fresh.items()):
+            if time.time() > stale_at:
                 del self._fresh[key]
                 last_row = as_datetime(microseconds(latest.message.time))
                 moment = max(datetime.fromtimestamp(stale_at, UTC), last_row + timedelta(seconds=1))
@@ -93,10 +94,6 @@ class Nodes:
         variable = self.variables.get(node_id)
         scale = self._scales[variable[0]] if variable else None
         return scale.high - scale.low if scale else 0.0
-
-    def _stale_at(self, latest: Latest) -> float:
-        message = latest.message
-        return latest.sent + self._descriptions.stale_after(message.asset, message.sensor)
 
     async def _write(self, latest: Latest, code: int, reasons: list[str], moment: datetime) -> None:
         message, now = latest.message, datetime.now(UTC)

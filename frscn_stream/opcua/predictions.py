@@ -72,9 +72,10 @@ class Predictions:
         while not (self.has_history.is_set() or self._stop.wait(0.1)):
             if self._began:
                 try:
-                    with self._connection() as (consumer, _):
-                        starts = {p: at + _RECENT - self._depth for p, at in self._began.items()}
-                        self._read(consumer, starts, self._began)
+                    with self._connection() as (consumer, ends):
+                        ends = {p: min(end, self._began.get(p, 0)) for p, end in ends.items()}
+                        starts = {p: end + _RECENT - self._depth for p, end in ends.items()}
+                        self._read(consumer, starts, ends)
                     self.has_history.set()
                 except (KafkaError, OSError, ServiceRefused):
                     self._stop.wait(2)

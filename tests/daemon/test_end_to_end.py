@@ -1,5 +1,6 @@
 import json
 import random
+import re
 from datetime import datetime
 
 import numpy as np
@@ -199,6 +200,10 @@ def test_export_saves_the_adapted_model_and_a_new_file_starts_afresh(frscn, colu
 
     model.write_bytes(original)
     site.send(messages[450:])
-    assert "resumes what it had learned" in site.start().ready().log
-    resumed = undisturbed(column.model, messages[:300] + messages[450:])["a"][300:]
-    assert by_asset(site.outcome(600))["a"][450:] == resumed
+    daemon = site.start().ready()
+    assert "resumes what it had learned" in daemon.log
+    outcome = site.outcome(600)
+    (stored,) = map(int, re.findall(r"warmed up on (\d+) stored rows", daemon.log))
+    resumed = undisturbed(column.model, messages[:300] + messages[450 - stored :])["a"][-150:]
+    assert by_asset(outcome)["a"][450:] == resumed
+    assert not any(b"warming up" in each for each in outcome["butane", "a"][450:])

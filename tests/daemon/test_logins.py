@@ -10,7 +10,9 @@ from socketserver import BaseRequestHandler, ThreadingTCPServer
 
 import pytest
 from kafka.admin import UserScramCredentialUpsertion
+from kafka.errors import KafkaConnectionError
 from kafka.net import manager
+from kafka.net.sasl.plain import SaslMechanismPlain
 
 from frscn_stream.daemon.kafka.clients import Clients, in_background
 from frscn_stream.daemon.settings import read_pipeline
@@ -91,6 +93,14 @@ def test_a_broker_that_refuses_the_password_for_a_while(plain, column):
     plain.send(rest := fleet("b", 10))
     assert by_asset(plain.outcome(70, 120)) == undisturbed(column.model, messages + rest)
     assert daemon.process.returncode == 0
+
+
+def test_another_librarys_error_at_a_later_login_is_a_lost_connection(plain, column, monkeypatch):
+    clients = Clients(read_pipeline(log_in(plain, column, "PLAIN")).kafka)
+    with clients.open_admin() as admin:  # it has yet to connect to the broker that it was told of
+        monkeypatch.setattr(SaslMechanismPlain, "auth_bytes", lambda _: {}["the ticket"])
+        with pytest.raises(KafkaConnectionError, match="the ticket"):
+            admin.list_topics()
 
 
 def test_clients_that_start_together_log_in_three_a_second(plain, column, monkeypatch):

@@ -12,7 +12,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.consumer.fetcher import Fetcher
 from kafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError, RetriableError
 
-from frscn_stream.daemon.kafka.connections import CLIENT_ID, open_connections_in_turn
+from frscn_stream.daemon.kafka.connections import CLIENT_ID, NoCredentials, adapt_the_client
 from frscn_stream.daemon.kafka.connections import TIMEOUT as TIMEOUT
 from frscn_stream.daemon.kafka.logins import Logins, login_remedy
 from frscn_stream.daemon.settings import Kafka
@@ -29,7 +29,7 @@ def _contains_abort_marker(_: object, batch: Any) -> bool:
 
 
 Fetcher.PartitionRecords._contains_abort_marker = _contains_abort_marker
-open_connections_in_turn()
+adapt_the_client()
 
 
 class Stopped(Exception):
@@ -152,10 +152,10 @@ class Clients:
     def _explained(self, cause: Exception) -> Exception:
         if self.settings.sasl and _is_a_hang_up(cause):
             text = "the broker hung up, as it does on a wrong password or token"
+        elif isinstance(cause, NoCredentials):
+            text = f"the login failed ({cause.args[0]}); {login_remedy(self.settings)}"
         elif isinstance(cause, KafkaError | OSError):
             return cause
-        elif self.settings.sasl:  # from Kerberos, say, which may only be down for a while
-            text = f"the login failed ({cause}); {login_remedy(self.settings)}"
         else:
             text = repr(cause)
         explained: Exception = KafkaConnectionError(text)

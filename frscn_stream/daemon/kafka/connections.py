@@ -5,6 +5,8 @@ import time
 from collections import defaultdict
 from typing import Any
 
+from kafka.errors import KafkaConnectionError, KafkaError
+from kafka.net.connection import KafkaConnection
 from kafka.net.manager import KafkaConnectionManager
 
 CLIENT_ID = "frscn"
@@ -14,9 +16,13 @@ TIMEOUT = 10.0
 
 _LOGINS_A_SECOND = 3  # to one broker; the smallest of Amazon MSK takes 4
 
-_connect = KafkaConnectionManager._connect
+_connect, _log_in = KafkaConnectionManager._connect, KafkaConnection._sasl_authenticate
 _lock = threading.Lock()
 _next_login: dict[tuple[str, int], float] = defaultdict(float)
+
+
+class NoCredentials(KafkaConnectionError):  # type: ignore[misc]
+    """Kerberos, AWS or a token endpoint gave none, and may only be down for a while."""
 
 
 def _seconds_until_login(broker: tuple[str, int]) -> float:
@@ -39,5 +45,16 @@ async def _connect_in_turn(
     await _connect(manager, node, conn, reset_backoff_on_connect, timeout_at)
 
 
-def open_connections_in_turn() -> None:
+async def _log_in_or_disconnect(connection: Any, timeout_at: float | None = None) -> None:
+    """The client would pass another library's exception on to whoever waits for an answer."""
+    try:
+        await _log_in(connection, timeout_at)
+    except KafkaError:
+        raise
+    except Exception as error:
+        raise NoCredentials(str(error)) from None
+
+
+def adapt_the_client() -> None:
     KafkaConnectionManager._connect = _connect_in_turn
+    KafkaConnection._sasl_authenticate = _log_in_or_disconnect
