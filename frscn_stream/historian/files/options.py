@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 
 from frscn_stream.historian.messages.decoder import Decoder
+from frscn_stream.historian.readings import fold
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,23 @@ class ReadOptions:
     row_order: str | None = None
     repeated_hour: str | None = None
     timezone: tzinfo = UTC
+    is_zone_given: bool = False  # even if it is UTC
+    time_format: str | None = None
+    day_starts: str | None = None
+    suffixes: str | None = None
     missing: list[float] = field(default_factory=list)
     only_asset: str | None = None
     empty_rows: str | None = None
     source: Decoder | None = None
+    grade: str | None = None
+    batch: str | None = None
+    age_unit: str | None = None
+
+    @property
+    def has_zone(self) -> bool:
+        return self.is_zone_given or self.timezone is not UTC
+
+    @property
+    def name_columns(self) -> list[str]:
+        """The columns or tags whose values are names, as `fold` spells them."""
+        return [*dict.fromkeys(fold(name) for name in (self.grade, self.batch) if name)]
