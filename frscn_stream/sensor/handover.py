@@ -1,6 +1,7 @@
 """A sensor takes over another's stream, and warms up on the rows that the other has stored."""
 
 import copy
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from frscn_stream.arrays import Matrix
 from frscn_stream.historian.readings import Readings, fold
+from frscn_stream.instruments.faults import Fault
 from frscn_stream.learning.block import RowStatus
+from frscn_stream.learning.prediction import Flag
 from frscn_stream.sensor.sensor import Sensor
 
 
@@ -36,7 +39,9 @@ def _stores_enough(old: Sensor, new: Sensor) -> bool:
     if plan.run_when and plan.run_when == before.run_when:
         needed -= {fold(plan.run_when.tag)} - {*map(fold, new.model.used_inputs)}
     often_enough = not before.on_grid or (before.step or 0) <= (plan.step or 0)
-    return old.aligner.labels.started and often_enough and needed <= read
+    # A noisy tag is stored as its smooth stand-in, after which the noise would pass for a while.
+    noisy = Fault.NOISY in (old.model.learner.faults_at(old.model.rows - 1) or {}).values()
+    return old.aligner.labels.started and often_enough and needed <= read and not noisy
 
 
 def _readings(old: Sensor, new: Sensor, with_labels: bool) -> Iterator[Readings]:
@@ -84,9 +89,19 @@ def _recent_times(old: Sensor, new: Sensor) -> list[int]:
 def _inputs(old: Sensor, rows: range) -> Matrix:
     """The archive has every input, at 16 bits. The history has those in use, exactly."""
     learner, retuner = old.model.learner, old.model.retuner
+
+    def has_a_fault(row: int) -> bool:
+        return bool(int(learner.published(row).prediction(0).flags) & Flag.FAULTY_TAG)
+
     inputs = np.full((len(rows), len(old.model.inputs)), np.nan)
     if retuner:
         inputs = retuner.archive.rows(rows.start, rows.stop)[0]
     for at, row in enumerate(rows):
         inputs[at, learner.used] = learner.published(row).inputs
+    # A faulty tag is stored as its stand-in, which would hide a frozen one from the new checks.
+    held = dict(zip(old.aligner.plan.tags, old.aligner.held.values))
+    for column, fault in (learner.faults_at(rows[-1]) or {}).items():
+        if fault == Fault.FROZEN and (reading := held.get(old.model.inputs[column])) is not None:
+            for row in itertools.takewhile(has_a_fault, reversed(rows)):
+                inputs[row - rows.start, column] = reading
     return inputs

@@ -14,6 +14,7 @@ from tests.support.daemons import Reader, Site, until
 from tests.support.feeds import by_asset, fleet, undisturbed
 
 KILLS = int(os.environ.get("FRSCN_KILLS", "3"))
+PATIENCE = 240  # seconds; the run has a dozen retunes, beside up to three brokers
 ASSETS = [f"column-{n}" for n in range(5)]
 
 
@@ -30,7 +31,7 @@ def reference(broker, column, messages, tmp_path_factory):
         site.configure({"butane": column.model})
         site.send(messages)
         daemon = site.start()
-        site.reader().wait_for(len(messages))
+        site.reader().wait_for(len(messages), PATIENCE)
         assert daemon.total("frscn_retunes_total") > 0, "the run should include a retune"
         return site.outcome(len(messages))
 
@@ -77,7 +78,7 @@ def test_kill_9_at_random_moments(site, feed, reference):
         daemon.kill()
         feeding.join()
     site.start()
-    assert site.outcome(feed(1)) == reference
+    assert site.outcome(feed(1), PATIENCE) == reference
 
 
 def test_kill_9_of_the_broker(site, feed, reference):
@@ -94,7 +95,7 @@ def test_kill_9_of_the_broker(site, feed, reference):
         daemon.process.send_signal(signal.SIGCONT)
     assert daemon.get("/metrics")[0] == 200
     site.broker.start()
-    assert site.outcome(feed(1), seconds=150) == reference
+    assert site.outcome(feed(1), PATIENCE) == reference
 
 
 def test_a_second_instance_joins_and_leaves(site, feed, reference):
@@ -112,7 +113,7 @@ def test_a_second_instance_joins_and_leaves(site, feed, reference):
     assert first.stop() == 0
     feeding.join()
     until(lambda: second.assets() == set(ASSETS), "the partitions to move")
-    assert site.outcome(feed(1)) == reference
+    assert site.outcome(feed(1), PATIENCE) == reference
 
 
 def test_an_instance_paused_past_the_timeout_is_fenced(site, feed, reference):
@@ -122,11 +123,11 @@ def test_an_instance_paused_past_the_timeout_is_fenced(site, feed, reference):
     paused.process.send_signal(signal.SIGSTOP)
     feeding.join()
     site.start()
-    site.reader().wait_for(feed(0.6))
+    site.reader().wait_for(feed(0.6), PATIENCE)
     paused.process.send_signal(signal.SIGCONT)
     feed(0.8, 2)
     until(paused.assets, "the woken instance to rejoin")
-    assert site.outcome(feed(1)) == reference
+    assert site.outcome(feed(1), PATIENCE) == reference
 
 
 def test_a_restore_after_compaction_with_state_over_the_message_limit(site, feed, reference):
@@ -139,7 +140,7 @@ def test_a_restore_after_compaction_with_state_over_the_message_limit(site, feed
         **EAGER_COMPACTION | eager | {"max.message.bytes": 100_000},
     )
     daemon = site.start().ready()
-    site.reader().wait_for(feed(0.7, 4))
+    site.reader().wait_for(feed(0.7, 4), PATIENCE)
     commits = daemon.total("frscn_commits_total", outcome="committed")
     assert daemon.stop() == 0
 
@@ -163,4 +164,4 @@ def test_a_restore_after_compaction_with_state_over_the_message_limit(site, feed
     )
     assert snapshot > 100_000
     site.start()
-    assert site.outcome(feed(1)) == reference
+    assert site.outcome(feed(1), PATIENCE) == reference

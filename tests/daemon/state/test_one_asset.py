@@ -65,6 +65,19 @@ def test_a_new_model_gets_the_last_label_however_long_ago_that_was(column, other
     )
 
 
+@pytest.mark.parametrize(("fault", "noise"), [("frozen", 0), ("noisy", 4)])
+def test_a_faulty_tag_gives_no_good_row_after_a_change_of_model(column, other, fault, noise):
+    messages, tag = fleet("a", 550, drift_from=10**6), "tray_6_temperature"
+    documents, rng = [json.loads(message) for _, message in messages], np.random.default_rng(0)
+    for each in documents[300:]:
+        each["values"][tag] = documents[299]["values"][tag] + noise * rng.normal()
+    messages = [("a", json.dumps(each).encode()) for each in documents]
+    (first := StoredShard(column.model)).commit(messages[:500])
+    (second := StoredShard(other, first.records)).commit(messages[500:])
+    assert f"{fault} tag: {tag}" in reasons(first.of("a")[-1:]) & reasons(second.of("a")[-1:])
+    assert "good" not in {json.loads(each)["quality"] for each in second.of("a")}
+
+
 def test_a_model_with_a_tag_that_was_not_stored_says_that_it_is_warming_up(narrow, other):
     messages = fleet("a", 140)
     (first := StoredShard(narrow)).commit(messages[:100])
