@@ -5,6 +5,7 @@ LOWEST_VENV ?= build/lowest
 BIN := .venv/bin
 
 .PHONY: demo demo-kafka kafka test test-quick test-lowest lint soak fuzz dashboard
+.PHONY: bench-modes
 .PHONY: bench-accuracy bench-cost bench-paper bench-speed bench-kafka bench-trust bench-instruments
 
 demo: .venv/base
@@ -71,6 +72,9 @@ bench-kafka: .venv/bench
 
 bench-trust: .venv/base
 	$(BIN)/python -m benchmarks.trust
+
+bench-modes: .venv/base
+	$(BIN)/python -m benchmarks.modes
 
 bench-instruments: .venv/base
 	$(BIN)/python -m benchmarks.instruments $(ARGS)

@@ -9,7 +9,7 @@ import numpy as np
 from frscn_stream.arrays import IndexMatrix, Indices, Matrix, Vector
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.compilation.structs import Struct
-from frscn_stream.instruments.faults import Fault
+from frscn_stream.instruments.faults import Fault, has_no_reading
 from frscn_stream.instruments.habits import Habits
 from frscn_stream.instruments.signals import Signals
 from frscn_stream.instruments.stops import StopSignature
@@ -63,10 +63,10 @@ class InstrumentChecks(Struct):
         for at in range(len(self.doubted)):
             self.doubted[at] = signals.faults[at]
         for tag in self.tags:
-            self.doubted[tag.place] |= tag.fault > Fault.FROZEN.value
+            self.doubted[tag.place] |= tag.fault >= Fault.STEPPED.value
         watching = row if settled else -1
         for tag in self.tags:
-            value, column = tag.run(signals, self.habits, self.doubted, watching), self.column(tag)
+            value, column = tag.run(signals, self.doubted, watching), self.column(tag)
             if not math.isnan(value):
                 self.values[column] = signals.means[tag.place] + value / signals.gains[tag.place]
             if tag.fault:
@@ -90,7 +90,7 @@ class InstrumentChecks(Struct):
         for tag in self.tags:
             effect = tag.swings[output] ** 2
             total += effect
-            if Fault.MISSING.value <= tag.fault <= Fault.FROZEN.value:
+            if has_no_reading(tag.fault):
                 spreads = tag.estimates.spreads
                 lost += effect * min(spreads[tag.choice] / spreads[-1], 1.0) ** 2
         return lost > _TOO_LITTLE * total
@@ -193,8 +193,8 @@ class InstrumentChecks(Struct):
         reading = theirs.means[known.place] + theirs.values[known.place] / theirs.gains[known.place]
         own.values[at] = (reading - own.means[at]) * own.gains[at]
         own.flat_rows[at] = theirs.flat_rows[known.place]
-        tag.suspicion, tag.reversals = copy.copy(known.suspicion), known.reversals
-        tag.unrest = ratio**2 * known.unrest
+        own.reversals[at] = theirs.reversals[known.place]
+        tag.suspicion, tag.unrest = copy.copy(known.suspicion), ratio**2 * known.unrest
         tag.suspicion.step *= ratio
         tag.suspicion.size *= ratio
         tag.recent += tag.suspicion.size

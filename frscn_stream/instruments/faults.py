@@ -2,6 +2,8 @@
 
 import enum
 
+from frscn_stream.compilation.kernels import compiled
+
 
 class Fault(enum.IntEnum):
     NONE = 0
@@ -18,3 +20,8 @@ class Fault(enum.IntEnum):
         'frozen tag: TI106'
         """
         return f"{self.name.lower()} tag: {tag}"
+
+
+@compiled
+def has_no_reading(fault: int) -> bool:
+    return Fault.MISSING.value <= fault <= Fault.FROZEN.value

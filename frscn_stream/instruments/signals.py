@@ -7,14 +7,16 @@ import numpy as np
 from frscn_stream.arrays import Indices, Matrices, Matrix, Vector
 from frscn_stream.compilation.kernels import compiled, compiled_loop
 from frscn_stream.compilation.structs import Struct
-from frscn_stream.instruments.faults import Fault
-from frscn_stream.instruments.habits import Habits
+from frscn_stream.instruments.faults import Fault, has_no_reading
+from frscn_stream.instruments.habits import NOISE_RATE, Habits
 from frscn_stream.network.kernels import copy_into
 from frscn_stream.network.scaling import SPIKE, SPREAD
 
 _LIMIT = 8.0  # standard deviations, to which a partner is clipped
 _LARGE = 0.6  # of a tag's largest move
 _TOGETHER = 1  # rows
+_HELD_ROWS = 3  # a reading that is held for longer is not noisy
+_NOISY_SHARE = 0.3
 
 
 class Signals(Struct):
@@ -28,8 +30,11 @@ class Signals(Struct):
     values: Vector  # the last sound reading
     moves: Vector  # to that from the one before, if it came with the latest row; otherwise 0
     flat_rows: Vector
-    faults: Indices  # NONE, MISSING or FROZEN
+    faults: Indices  # NONE, MISSING, FROZEN or NOISY
     calm_rows: Vector  # since a move that was nearly the largest that the tag makes
+    last_moves: Vector
+    reversals: Vector  # the recent share of moves that undid a large one, as noise does
+    tolerances: Vector  # less noise than this does no harm
 
     @classmethod
     def of(cls, columns: Indices, means: Vector, gains: Vector, rates: Vector) -> "Signals":
@@ -37,7 +42,7 @@ class Signals(Struct):
         return cls(
             columns, means[columns], gains[columns], rates, np.zeros((count, len(rates))),
             np.full(count, np.nan), np.zeros(count), np.zeros(count), np.zeros(count, np.int64),
-            np.full(count, np.inf),
+            np.full(count, np.inf), np.zeros(count), np.zeros(count), np.zeros(count),
         )  # fmt: skip
 
     @compiled
@@ -54,14 +59,27 @@ class Signals(Struct):
                 self.flat_rows[at] += 1
             else:
                 self.flat_rows[at] = 0
-                if not (averaged or self.faults[at] or math.isnan(last)):
+                if not (averaged or has_no_reading(self.faults[at]) or math.isnan(last)):
                     self.moves[at] = value - last
             if abs(self.moves[at]) > _LARGE * habits.largest_move[column] * self.gains[at]:
                 self.calm_rows[at] = 0
             frozen = self.flat_rows[at] > habits.longest_flat[column]
             frozen = frozen and not habits.is_at_limit(column, row[column])
-            self.values[at], self.faults[at] = value, Fault.FROZEN.value * frozen
+            noisy = self._is_noisy(at, habits.most_noise[column] * self.gains[at] ** 2)
+            self.values[at] = value
+            self.faults[at] = Fault.FROZEN.value if frozen else Fault.NOISY.value * noisy
             _lag(self.lagged[at], self.rates, value, math.isnan(last))
+
+    @compiled
+    def _is_noisy(self, at: int, limit: float) -> bool:
+        move = self.moves[at]
+        if move or self.flat_rows[at] > _HELD_ROWS:
+            undone = -move * self.last_moves[at]
+            large = undone > limit and undone > self.tolerances[at] ** 2
+            self.reversals[at] += NOISE_RATE * (large - self.reversals[at])
+            self.last_moves[at] = move
+        was_noisy = self.faults[at] == Fault.NOISY.value
+        return bool(self.reversals[at] > _NOISY_SHARE / (1 + was_noisy))
 
     @compiled
     def others_jumped(self, place: int) -> bool:
@@ -74,6 +92,8 @@ class Signals(Struct):
     @compiled
     def copy_state(self, other: "Signals") -> None:
         copy_into(self.calm_rows, other.calm_rows)
+        copy_into(self.last_moves, other.last_moves)
+        copy_into(self.reversals, other.reversals)
         copy_into(self.values, other.values)
         copy_into(self.flat_rows, other.flat_rows)
         for at in range(len(self.columns)):

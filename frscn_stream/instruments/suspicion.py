@@ -7,7 +7,7 @@ from frscn_stream.compilation.structs import Struct
 
 _FREEDOM = 4.0  # of Student's t, so that no one surprise settles the matter
 _MOST_FROM_LABELS = 8.0
-_MOST_FOR_STEP, _LEAST_FROM_TAGS = 4.0, -8.0
+_MOST_FOR_STEP, _MOST_FOR_DRIFT, _LEAST_FROM_TAGS = 4.0, 1.5, -8.0
 _DISMISSED = -6.0
 _DENIED, _KEPT_IF_DENIED = -2.0, 0.95  # of the labels' evidence, at each such row
 
@@ -39,7 +39,9 @@ class Suspicion(Struct):
     def odds(self) -> float:
         from_tags = max(self.from_tags, _LEAST_FROM_TAGS)
         if from_tags > 0:  # the relation may have changed instead, though seldom in one row
-            from_tags = min(from_tags / 4, _MOST_FOR_STEP) if self.step else min(from_tags, 1.0)
+            from_tags = (
+                min(from_tags / 4, _MOST_FOR_STEP) if self.step else min(from_tags, _MOST_FOR_DRIFT)
+            )
         return self.prior + from_tags + self.from_labels
 
     @compiled

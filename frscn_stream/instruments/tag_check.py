@@ -14,7 +14,6 @@ from frscn_stream.arrays import Indices, Matrix, Vector
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.compilation.structs import Struct
 from frscn_stream.instruments.faults import Fault
-from frscn_stream.instruments.habits import NOISE_RATE, Habits
 from frscn_stream.instruments.signals import Signals
 from frscn_stream.instruments.suspicion import Suspicion, evidence
 from frscn_stream.network.kernels import copy_into
@@ -30,7 +29,6 @@ _STARK_JUMPS = 3.0  # times a common one
 _ISOLATED, _STARK = 4.0, 10.0  # times the jumps before it
 _SOON = 3  # rows
 _POSSIBLE, _LIKELY = 0.1, 0.75
-_NOISY_SHARE = 0.3  # of the moves
 
 
 class Estimates(Struct):
@@ -90,9 +88,7 @@ class TagCheck(Struct):
     usual: Vector
     suspicion: Suspicion = field(default_factory=Suspicion)
     readings: int = 0
-    last_move: float = 0.0
     unrest: float = 0.0  # the recent mean square of the jumps in the residual
-    reversals: float = 0.0  # the recent share of moves that undid a large one
     unknown: float = 0.0  # the share of an estimate's variance that `latest` no longer tells
     fault: int = 0
     choice: int = 0  # of the estimate to go by
@@ -106,14 +102,12 @@ class TagCheck(Struct):
         self.now = np.zeros(len(self.latest))
 
     @compiled
-    def run(self, signals: Signals, habits: Habits, doubted: Indices, row: int) -> float:
+    def run(self, signals: Signals, doubted: Indices, row: int) -> float:
         """What to use for the tag, or NaN if its reading stands. `row` is -1 while the plant
         settles, and `doubted` has the fault that each signal had or has."""
         estimates, suspicion, at = self.estimates, self.suspicion, self.place
         estimates.write(signals, self.now)
         reading, move, fault = signals.values[at], signals.moves[at], signals.faults[at]
-        if not fault and self._is_noisy(move, signals, habits):
-            fault = Fault.NOISY.value
         self.choice = estimates.best_without(doubted if fault else signals.faults)
         if fault:
             value, variance = self._stand_in(reading if fault == Fault.NOISY.value else math.nan)
@@ -160,17 +154,6 @@ class TagCheck(Struct):
         """For when the plant starts afresh, and its tags may stand anywhere to one another."""
         if not self.suspicion.is_open():
             self.readings = 0
-
-    @compiled
-    def _is_noisy(self, move: float, signals: Signals, habits: Habits) -> bool:
-        limit = habits.most_noise[signals.columns[self.place]] * signals.gains[self.place] ** 2
-        if move or signals.flat_rows[self.place] > _SOON:
-            undone = -move * self.last_move
-            self.reversals += NOISE_RATE * (
-                (undone > limit and undone > self.tolerance**2) - self.reversals
-            )
-            self.last_move = move
-        return self.reversals > _NOISY_SHARE / (2 if self.fault == Fault.NOISY.value else 1)
 
     @compiled
     def _stand_in(self, noisy_reading: float) -> tuple[float, float]:
@@ -283,8 +266,7 @@ class TagCheck(Struct):
         copy_into(self.usual, other.usual)
         self.suspicion.copy_state(other.suspicion)
         self.estimates.jump_limit = other.estimates.jump_limit
-        self.readings, self.last_move = other.readings, other.last_move
-        self.unrest, self.reversals = other.unrest, other.reversals
+        self.readings, self.unrest = other.readings, other.unrest
         self.unknown, self.fault, self.variance = other.unknown, other.fault, other.variance
         self.lagged_size, self.lagged_correction = other.lagged_size, other.lagged_correction
 

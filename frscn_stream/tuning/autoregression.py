@@ -16,6 +16,7 @@ from frscn_stream.tuning.terms import Inputs, by_input, on_their_own, without_ne
 _LEAST_LABELS = 80
 _MOST_LABELS = 6_000
 _MARGIN = 4.0  # of log evidence; wide, since its errors are not truly independent
+_MARGIN_IF_IDLE = 8.0  # for an input that did not matter without past labels
 _AROUND_DEAD_TIME = ((-1, -1), (0, 0), (1, 1), (2, 3), (4, 7))
 
 
@@ -61,7 +62,9 @@ class Autoregression:
             )
             regression, values = self.fit(inputs.features(terms, self.rows), list(terms.values()))
             if selecting:
-                kept = needed(regression.value, values, by_input(terms), _MARGIN) or kept[:1]
+                groups, known = by_input(terms), by_input(relevance.variances)
+                margins = {k: _MARGIN if k in known else _MARGIN_IF_IDLE for k in groups}
+                kept = needed(regression.value, values, groups, margins) or kept[:1]
         self.noise = float(values[-1])
         variances = dict(zip(terms, values.tolist()))
         self.variances = without_negligible(variances, self.noise, len(followed))

@@ -100,9 +100,12 @@ class FixedGains:
 
 
 def needed(
-    value: Callable[[Vector], float], values: Vector, groups: Mapping[int, Indices], margin: float
+    value: Callable[[Vector], float],
+    values: Vector,
+    groups: Mapping[int, Indices],
+    margins: Mapping[int, float],
 ) -> list[int]:
-    """The groups of features that each add `margin` to the log evidence.
+    """The groups of features that each add their margin to the log evidence.
 
     They are dropped one by one from the weakest, so that of two tags that say the same, one stays.
     One with a slight effect must add more: it is the likeliest to be chance, and the least loss.
@@ -113,7 +116,7 @@ def needed(
     for name in sorted(groups, key=lambda name: values[groups[name]].sum()):
         without = values.copy()
         without[groups[name]] = 0
-        required = margin * (_SLIGHT_MARGIN if values[groups[name]].sum() < slight else 1)
+        required = margins[name] * (_SLIGHT_MARGIN if values[groups[name]].sum() < slight else 1)
         if (cost := value(without)) < best + required:
             values, best = without, cost
         else:

@@ -166,7 +166,12 @@ class _GradeModel:
         groups = {
             k: first + 1 + at + width * np.arange(len(self._common)) for at, k in enumerate(tags)
         }
-        return needed(self.evidence(tags, lag).value, self.variances(tags, lag), groups, _MARGIN)
+        return needed(
+            self.evidence(tags, lag).value,
+            self.variances(tags, lag),
+            groups,
+            dict.fromkeys(tags, _MARGIN),
+        )
 
     def solve(
         self, tags: list[int], lag: Lag, limits: list[GradeRange]

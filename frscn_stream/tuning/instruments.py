@@ -75,11 +75,13 @@ def fit_checks(
                 TagCheck(k, estimates, changes.mean(axis=0), swings, rate, tolerance, *residuals)
             )
     watched = np.array(sorted({k for tag in tags for k in (tag.place, *tag.estimates.partners)}))
+    signals = Signals.of(watched.astype(np.int64), means, gains, timescales.lag_rates)
     for tag in tags:
         tag.place = int(np.searchsorted(watched, tag.place))
+        signals.tolerances[tag.place] = tag.tolerance
         tag.estimates.partners = np.searchsorted(watched, tag.estimates.partners)
     return InstrumentChecks(
-        Signals.of(watched.astype(np.int64), means, gains, timescales.lag_rates),
+        signals,
         tags,
         Habits.of(values[first_whole:]),
         np.zeros(len(means)),

@@ -98,7 +98,10 @@ class Relevance:
         margin = _MARGIN * math.log(len(self._inputs.varying) + 2)
         while True:
             groups = by_input(fit.terms)
-            kept = needed(fit.process.value, fit.values, groups, margin) or fit.strongest()[:1]
+            kept = (
+                needed(fit.process.value, fit.values, groups, dict.fromkeys(groups, margin))
+                or fit.strongest()[:1]
+            )
             if len(kept) == len(groups):
                 return fit
             # From the usual start, so that the tags left out have no bearing on the result.

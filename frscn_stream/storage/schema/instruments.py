@@ -16,6 +16,9 @@ class Signals(Struct):
     flat_rows: Vector
     faults: Indices
     calm_rows: Vector
+    last_moves: Vector
+    reversals: Vector
+    tolerances: Vector
 
 
 class Habits(Struct):
@@ -60,9 +63,7 @@ class TagCheck(Struct):
     usual: Vector
     suspicion: Suspicion
     readings: int
-    last_move: float
     unrest: float
-    reversals: float
     unknown: float
     fault: int
     choice: int
