@@ -1,4 +1,4 @@
-"""Intervals, lab checks and regrowth, through the sensor's own engine."""
+"""Intervals, lab checks and retuning, through the sensor's own engine."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -110,6 +110,6 @@ if __name__ == "__main__":
         on_real_data(),
     )
     table(
-        ["Change", "Without regrowth", "With", "Fitted afresh", "With, over afresh"],
+        ["Change", "Without retuning", "With", "Fitted afresh", "With, over afresh"],
         after_changes(),
     )
