@@ -86,6 +86,8 @@ def find_layout(sample: list[list[str]], options: ReadOptions, spaced: bool = Fa
     if header is None:
         names = _names_in_title(sample[:start], width)
         return Layout(start, names, blank, blank, kinds, False, title)
+    if not lengths[header]:
+        raise InputError("the line that --header-row names is empty; count the lines from 1")
     if lengths[header] < width and kinds.count(CellType.MOMENT) < 2:
         # Cells past the header's last are no tags. They mean that a line has shifted.
         rows, blank = [row[: lengths[header]] for row in rows], blank[: lengths[header]]

@@ -368,6 +368,16 @@ def test_an_empty_cell_too_many_gets_advice_that_fits(read):
     ]
 
 
+def test_a_zone_in_its_heading_does_not_hide_a_time_of_day(read):
+    with pytest.raises(InputError, match="may be the time of day"):
+        read(written("Date;Clock_GMT +0100", "%Y-%m-%d;%H %M"))
+
+
+def test_an_empty_line_is_no_header(read):
+    with pytest.raises(InputError, match="the line that --header-row names is empty"):
+        read("Plant\n\nTime,A\n@08:00,1.5\n", header_row=2)
+
+
 def test_all_that_is_left_out_is_reported(read):
     export = read("Plant 7\nTime,Tag,Value,Low limit\n@08:00,A,1.5,0.5\n")
     assert '"Low limit" left out, 1 other line above the readings' in export.notes[0]

@@ -27,7 +27,7 @@ def check_other_tables(outcome: Outcome, options: ReadOptions) -> None:
         raise _second_table(line, "is a second header, with readings above it")
     has_readings = np.zeros(len(table.columns[0]), dtype=bool)
     has_readings[lines] = True
-    if not outcome.block.time:  # then every line was taken for a row
+    if outcome.values and not outcome.block.time:  # then every line was taken for a row
         has_readings &= ~_lines_of_words([table.columns[at] for at in outcome.values])
     left = np.flatnonzero(~has_readings[: np.flatnonzero(has_readings).max(initial=0)])
     if len(left) and outcome.block.is_beside:  # the line may have another table's readings

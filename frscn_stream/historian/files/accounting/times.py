@@ -1,5 +1,6 @@
 """Columns that were not taken for a time or a part of one, but look like it."""
 
+import re
 import shlex
 
 import polars as pl
@@ -15,6 +16,7 @@ from frscn_stream.historian.files.time_parts import first_part, is_part
 from frscn_stream.historian.times import DAY
 
 _PARTS = ("year", "month", "day", "hour", "minute")
+_ZONE = r"[\s_(\[]+(UTC|[A-Z]{2,3}T\b|[A-Z][a-z]+/[A-Z]).*"  # at the end of a heading
 _HAS_CLOCK = r"(^|\D)\d\d? ?[:h時时시] ?[0-5]\d(\D|$)"
 _HAS_YEAR = r"(^|\D)((19|20)\d\d(\D{1,12}\d{1,3}|\d{3,4})|\d\D{1,12}(19|20)\d\d)(\D|$)"
 # Digits in groups that no number has.
@@ -75,7 +77,7 @@ def _may_be_minutes(outcome: Outcome, at: int) -> bool:
 
 
 def _may_be_time_of_day(table: Table, at: int) -> bool:
-    kind, heading = table.layout.kinds[at], plain(table.layout.names[at])
+    kind, heading = table.layout.kinds[at], plain(re.sub(_ZONE, "", table.layout.names[at]))
     if kind is CellType.MOMENT:
         return False
     if headings.TIME_OF_DAY.fullmatch(heading):
