@@ -2,16 +2,17 @@
 
 Rows are kept at 16 bits a value. When the archive is full, old rows are averaged into segments
 that lengthen with their distance from the next label, since a filter only sees their mean anyway.
-When that is not enough, the oldest rows go.
+When that is not enough, the oldest rows go. The codes of grades and batches are kept exactly.
 """
 
 import math
+from collections.abc import Iterable
 
 import msgspec
 import numpy as np
 
 from frscn_stream.arrays import Indices, Matrix
-from frscn_stream.learning.block import KNOWN_AT, ROW
+from frscn_stream.learning.block import KNOWN_AT, ROW, RowStatus
 from frscn_stream.learning.examples import Examples
 from frscn_stream.model.segments import Segments, means_without_spikes
 
@@ -34,23 +35,30 @@ class Archive(msgspec.Struct):
     new_rows: Matrix = msgspec.field(default_factory=lambda: np.zeros((0, 0)))  # with room for more
     new_statuses: list[int] = []  # one for each of them that is in use
     new_labels: list[tuple[int, int, float, int]] = []
+    changes: dict[
+        int, Matrix
+    ] = {}  # for each input that holds names: each row where it changed, and to what
+    set_aside: list[tuple[int, int]] = []  # spans of rows whose labels are not to be tuned on
 
     def __post_init__(self) -> None:
         if len(self.new_statuses) > _BLOCK_ROWS:  # as a migration leaves it
             self.close_block()
 
     @classmethod
-    def of(cls, examples: Examples) -> "Archive":
+    def of(cls, examples: Examples, name_inputs: Iterable[int] = ()) -> "Archive":
         archive, labels = (
             cls(examples.first_row, examples.first_row),
             examples.known().label_table(),
         )
+        archive.changes = {k: np.zeros((0, 2)) for k in name_inputs}
+        archive._note_changes(examples.inputs)
         archive._extend(examples.inputs, examples.statuses, labels)
         return archive
 
     def append(self, inputs: Matrix, statuses: Indices) -> None:
         """The labels that became known among these rows are to be in `new_labels` already."""
         done = 0
+        self._note_changes(inputs)
         while done < len(inputs):
             if len(self.new_statuses) == len(self.new_rows):
                 self.close_block()
@@ -97,7 +105,15 @@ class Archive(msgspec.Struct):
     def copy(self) -> "Archive":
         """One that another thread can read while this one grows."""
         new = self.new_rows.copy(), [*self.new_statuses], [*self.new_labels]
-        return Archive(self.start, self.end, [*self.blocks], self.labels, *new)
+        return Archive(
+            self.start,
+            self.end,
+            [*self.blocks],
+            self.labels,
+            *new,
+            {**self.changes},
+            [*self.set_aside],
+        )
 
     def examples(self, start: int, stop: int, n_outputs: int) -> Examples:
         """These rows, with the labels that were known by `stop`."""
@@ -105,6 +121,9 @@ class Archive(msgspec.Struct):
         labels = labels[labels[:, KNOWN_AT] <= stop]
         averaged = sum(int(block.lengths.sum()) for block in self.blocks if block.averaged)
         examples = Examples.of(*self.rows(start, stop), labels, n_outputs, start)
+        for first, last in self.set_aside:
+            statuses = examples.statuses[max(first - start, 0) : max(last - start, 0)]
+            np.maximum(statuses, RowStatus.INCOMPLETE, out=statuses)
         return examples._replace(first_whole=max(self.start + averaged - start, 0))
 
     def rows(self, start: int, stop: int) -> tuple[Matrix, Indices]:
@@ -128,7 +147,33 @@ class Archive(msgspec.Struct):
             first = last
         if self.new_statuses and stop > first:
             fill(self.new_rows, np.array(self.new_statuses), np.arange(len(self.new_statuses)))
+        for k, changes in self.changes.items():
+            latest = changes[:, 0].searchsorted(np.arange(start, stop), "right")
+            inputs[:, k] = np.append(np.nan, changes[:, 1])[latest]
         return inputs, statuses
+
+    def values_at(self, rows: Indices) -> Matrix:
+        """The inputs at a few sorted rows, without unpacking the others."""
+        found, first = [], self.start
+        for block in self.blocks:
+            ends = first + np.cumsum(block.lengths)
+            if len(own := rows[(first <= rows) & (rows < ends[-1])]):
+                deviations = block.deviations[ends.searchsorted(own, "right")]
+                found.append(block._replace(deviations=deviations).values)
+            first = int(ends[-1])
+        newest = rows[rows >= first] - first
+        return np.vstack(found + [self.new_rows[newest]] * bool(len(newest)))
+
+    def _note_changes(self, inputs: Matrix) -> None:
+        """In rows that are about to be added."""
+        for k, changes in self.changes.items():
+            named = np.flatnonzero(~np.isnan(inputs[:, k]))
+            codes = inputs[named, k]
+            new = np.diff(codes, prepend=changes[-1, 1] if len(changes) else np.nan) != 0
+            if new.any():
+                first = max(int(changes[:, 0].searchsorted(self.start, "right")) - 1, 0)
+                added = np.column_stack([self.end + named[new], codes[new]])
+                self.changes[k] = np.vstack([changes[first:], added])
 
     def _extend(self, inputs: Matrix, statuses: Indices, labels: Matrix) -> None:
         batches = np.maximum(labels[:, ROW] - self.end, 0) // _BATCH_ROWS
@@ -163,8 +208,12 @@ class Archive(msgspec.Struct):
         distances = labelled[np.searchsorted(labelled, numbers)] - numbers
         far = np.log(np.maximum(distances / _EXACT_ROWS, 1)) // math.log(_GROWTH)
         statuses = np.concatenate([block.statuses for block in batch])
+        # A batch's first row, with its starting values, is a segment to itself.
+        runs = [
+            each[:, 0].searchsorted(numbers - n) for each in self.changes.values() for n in (-1, 0)
+        ]
         keys = np.column_stack(
-            [np.minimum(distances, _EXACT_ROWS), far, distances + numbers, statuses]
+            [np.minimum(distances, _EXACT_ROWS), far, distances + numbers, statuses, *runs]
         )
         starts = np.flatnonzero(np.append(True, np.diff(keys, axis=0).any(axis=1)))
         means = means_without_spikes(np.vstack([block.values for block in batch]), starts)

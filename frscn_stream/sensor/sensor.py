@@ -16,12 +16,14 @@ from frscn_stream.learning.block import Block
 from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.prediction import FLAGS, HALF_WIDTH, Flag, Prediction
 from frscn_stream.model.model import Model, Part
+from frscn_stream.model.outlook import Answers
 from frscn_stream.model.quality import (
     ABOUT_INPUTS,
     MAKE_BAD,
     NOT_RUNNING,
     Flags,
     input_reasons,
+    out_of_range,
     output_reasons,
 )
 from frscn_stream.sensor.row_table import RowTable
@@ -39,6 +41,7 @@ class PredictedRow(msgspec.Struct, gc=False):
     quality: int
     reasons: list[str]
     revision: int  # how many times the network had been replaced since the model file's
+    answers: list[Answers] = []  # for each output, if the sensor was asked for any
 
 
 class PredictedBlock(NamedTuple):
@@ -54,6 +57,7 @@ class PredictedBlock(NamedTuple):
                 [*map(Prediction._make, outputs)],
                 *(self.doubts.get(at) or (GOOD, [])),
                 self.revision,
+                self.block.answers[at] if self.block.answers else [],
             )
             for at, outputs in enumerate(self.block.predictions[start:].tolist(), start)
         ]
@@ -150,9 +154,10 @@ class Sensor(msgspec.Struct, dict=True):
         """`first` is the position in `faulty` of the part's first row."""
         model, block, learner = self.model, part.block, part.learner
         flags, count = block.predictions[:, :, FLAGS], len(block.inputs)
-        if not (faulty or model.frozen or flags.any()):
+        throughout = model.frozen or part.moved_input is not None
+        if not (faulty or throughout or flags.any()):
             return {}
-        places = {*(range(count) if model.frozen else flags.nonzero()[0].tolist())}
+        places = {*(range(count) if throughout else flags.nonzero()[0].tolist())}
         places.update(at for at in range(count if faulty else 0) if first + at in faulty)
         unused = self._unused_by(learner) if faulty and learner.columns is not None else set()
         all_flags = flags.astype(int).tolist()
@@ -175,7 +180,13 @@ class Sensor(msgspec.Struct, dict=True):
             reasons = reasons + worded[own, running]
             if own[0] & ABOUT_INPUTS:
                 values = block.believed[at, learner.used]
-                reasons += input_reasons(learner, model.inputs_of(learner), values)
+                if learner.batches is not None:  # that is its code, and the network had its age
+                    values[learner.layers.age_input] = math.nan
+                reasons += input_reasons(learner, model.inputs_of(learner), values) or [
+                    "out of range"
+                ]
+            if part.moved_input is not None and running:
+                reasons = [*dict.fromkeys([*reasons, out_of_range(model.inputs[part.moved_input])])]
             if reasons:
                 doubts[at] = max(quality, BAD if own[0] & MAKE_BAD else UNCERTAIN), reasons
         return doubts
@@ -223,7 +234,7 @@ class Sensor(msgspec.Struct, dict=True):
             self.notices.append(Notice("held", label.time, text))
 
     def _unused_by(self, learner: Learner) -> set[str]:
-        plan, used = self.aligner.plan, self.model.inputs_of(learner)
+        plan, used = self.aligner.plan, [*self.model.inputs_of(learner), *self.aligner.plan.names]
         return {*plan.inputs, *plan.tags} - {*used, *plan.tags_for(used)}
 
     def _announce(self, kind: str, time: int, text: str) -> None:

@@ -39,6 +39,14 @@ class TuningOptions(Struct):
     learn: bool
     instrument_checks: bool
     find_stops: bool
+    grade: int | None
+    batch: int | None
+    flow: int | None
+    grade_limits: list[tuple[float | None, int, float, float]]
+    specs: list[tuple[float | None, int, float, float]]
+    ahead: int
+    ramp: int
+    contributions: bool
 
 
 class TuningSummary(Struct):
@@ -74,6 +82,8 @@ class Archive(Struct):
     new_rows: Matrix
     new_statuses: list[int]
     new_labels: list[tuple[int, int, float, int]]
+    changes: dict[int, Matrix]
+    set_aside: list[tuple[int, int]]
 
 
 class RetuneSchedule(Struct):
@@ -109,6 +119,17 @@ class ShadowTrial(Struct):
     gain_squared: float
 
 
+class Excursion(Struct):
+    input: int
+    low: float
+    high: float
+    start: int
+    tuned_from: int
+    misses: int
+    hits: int
+    stop: int | None
+
+
 class Retuner(Struct):
     choices: TuningOptions
     detectors: list[DriftDetector]
@@ -120,11 +141,36 @@ class Retuner(Struct):
     trial: ShadowTrial | None
     former_champion: ShadowTrial | None
     faulty_labels: int
+    excursion: Excursion | None
 
 
 class AdaptationLimit(Struct):
     fitted: Learner
     distances: list[float]
+
+
+class Forecast(Struct):
+    made: Matrix
+    variances: Vector
+    count: int
+
+
+class Ramp(Struct):
+    jumps: Matrix
+    values: Vector
+    features: Vector
+    record: Vector
+    bounds: Matrix
+    treatments: Vector
+
+
+class Outlook(Struct):
+    specs: list[tuple[float | None, int, float, float]]
+    contributions: bool
+    forecast: Forecast | None
+    ramp: Ramp | None
+    latest: list[list[float]]
+    answers: list[dict[str, float]]
 
 
 class Model(Struct):
@@ -139,3 +185,4 @@ class Model(Struct):
     schedule: RetuneSchedule | None
     limit: AdaptationLimit | None
     frozen: bool
+    outlook: Outlook | None
