@@ -92,7 +92,7 @@ def announce_compilation(tell: Any = say) -> None:
         def on_start(self, _: object) -> None:
             if not self.told:
                 self.told = True
-                tell("Compiling the numerical kernels. This takes some seconds, and happens once.")
+                tell("Compiling the numerical kernels. This takes a minute or two, once.")
 
         def on_end(self, _: object) -> None:
             pass

@@ -9,6 +9,7 @@ _FREEDOM = 4.0  # of Student's t, so that no one surprise settles the matter
 _MOST_FROM_LABELS = 8.0
 _MOST_FOR_STEP, _MOST_FOR_DRIFT, _LEAST_FROM_TAGS = 4.0, 1.5, -8.0
 _DISMISSED = -6.0
+_UNLIKELY = 0.2
 _DENIED, _KEPT_IF_DENIED = -2.0, 0.95  # of the labels' evidence, at each such row
 
 
@@ -40,7 +41,7 @@ class Suspicion(Struct):
         from_tags = max(self.from_tags, _LEAST_FROM_TAGS)
         if from_tags > 0:  # the relation may have changed instead, though seldom in one row
             from_tags = (
-                min(from_tags / 4, _MOST_FOR_STEP) if self.step else min(from_tags, _MOST_FOR_DRIFT)
+                min(from_tags / 3, _MOST_FOR_STEP) if self.step else min(from_tags, _MOST_FOR_DRIFT)
             )
         return self.prior + from_tags + self.from_labels
 
@@ -50,9 +51,9 @@ class Suspicion(Struct):
 
     @compiled
     def correction(self) -> float:
-        """What to take off the readings. Less than its due while the fault is unlikely, since a
-        check must not cost a healthy plant anything."""
-        return self.size / (1 + math.exp(-2 * self.odds()))
+        """What to take off the readings. Nothing while the fault is unlikely, since a check must
+        not cost a healthy plant anything."""
+        return self.size * min(max((self.chance() - _UNLIKELY) / (1 - 2 * _UNLIKELY), 0.0), 1.0)
 
     @compiled
     def is_dismissed(self) -> bool:

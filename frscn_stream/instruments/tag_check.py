@@ -23,7 +23,7 @@ RECENT_RATE = 1 / 16
 # Relations between healthy tags change far more often than instruments fail. So a suspicion
 # starts out unlikely, costs little if it is false, and needs the labels to confirm it.
 _DRIFT_ODDS, _TIGHT = -1.0, 0.1  # for twins; it falls as the residual wanders more than this
-_STEP_ODDS, _STEP_SLOPE, _MOST_STEP_ODDS = -2.5, 3.0, 1.5  # at the limit, and per factor of e
+_STEP_ODDS, _STEP_SLOPE, _MOST_STEP_ODDS = -2.5, 3.0, -1.5  # at the limit, and per factor of e
 _UPSET_ODDS, _COMMON_ODDS = -4.5, -8.0
 _STARK_JUMPS = 3.0  # times a common one
 _ISOLATED, _STARK = 4.0, 10.0  # times the jumps before it
@@ -239,7 +239,11 @@ class TagCheck(Struct):
         if abs(suspicion.size) < (abs(step) if step else estimates.drift_limit) / 3:
             suspicion.close()
         elif step:
-            suspicion.weigh_tags(evidence((apart - suspicion.size) / spread, apart / spread))
+            found = evidence((apart - suspicion.size) / spread, apart / spread)
+            # That the tag is far from its own mean is no more than the jump has said already.
+            alone, spread = self.recent[-1] - self.usual[-1], estimates.wander[-1]
+            known = evidence((alone - suspicion.size) / spread, alone / spread)
+            suspicion.weigh_tags(found - min(max(known, 0.0), max(found, 0.0)))
         else:
             suspicion.weigh_tags(self.rival()[1])
 

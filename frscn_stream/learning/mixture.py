@@ -66,12 +66,13 @@ class Mixture(Struct):
         votes[-2], votes[-1], doubt = last, self.smoothed, 1.0
         least, least_if_sound, usual = math.inf, math.inf, 0.0
         for at, error in enumerate(self.errors):
-            inexact = added and (at < len(self.members) or not falls_back)
+            inexact = added and falls_back and at < len(self.members)
             trust[at] = math.sqrt(error**2 + added * _MEAN_ERROR**2) if inexact else error
             if at >= len(self.members) and not self.follows_labels:
                 trust[at] = error = math.inf
             least, least_if_sound = min(least, trust[at]), min(least_if_sound, error)
-        first_error, widening, shifted = trust[0], least / least_if_sound, 0.0
+        first_error = math.sqrt(self.errors[0] ** 2 + added * _MEAN_ERROR**2) if added else trust[0]
+        widening, shifted = least / least_if_sound if falls_back else first_error / trust[0], 0.0
         for at in range(len(trust)):
             trust[at] = (least / trust[at]) ** _POWER
             usual += trust[at]

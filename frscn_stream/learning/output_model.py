@@ -87,7 +87,11 @@ class OutputModel(Struct):
             age, last = row - feedback.rows[feedback.count - 1], feedback.values[feedback.count - 1]
         overdue = age > feedback.patience
         shift, added = self.instrument_error.at(row, spread, rate)
-        value, doubt, widening = self.readout.predict(features, votes, row, overdue, shift, added)
+        # A stand-in misses what the labels may know. A suspected step may be real, and then the
+        # labels are further out than the inputs, so it only widens the interval.
+        blind = added if flags & Flag.STAND_IN.value else 0.0
+        value, doubt, widening = self.readout.predict(features, votes, row, overdue, shift, blind)
+        widening /= math.sqrt(self.weight(added - blind))
         difficulty = widening * self.interval.difficulty(age, abs(value - last), doubt)
         grades, (low, high) = self.grades, self.limits(slots)
         if grades is not None:

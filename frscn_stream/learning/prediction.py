@@ -24,7 +24,8 @@ class Flag(enum.IntEnum):
     STOPPED = 1024
     NEW_GRADE = 2048
     START_MISSED = 4096  # of the batch
-    INEXACT = 8192  # the instruments may add more than the usual error; no reason in itself
+    STAND_IN = 8192
+    INEXACT = 16384  # the instruments may add more than the usual error; no reason in itself
 
 
 class Prediction(NamedTuple):

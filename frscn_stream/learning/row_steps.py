@@ -126,7 +126,7 @@ def _check(learner: Learner, checks: InstrumentChecks, block: Block, at: int, st
             believed[k] = checks.values[k]
         elif fault:
             believed[k] = math.nan
-            flags |= Flag.MISSING_INPUT.value * (fault == Fault.MISSING.value)
+            flags |= Flag.STAND_IN.value | Flag.MISSING_INPUT.value * (fault == Fault.MISSING.value)
     for output in range(len(learner.output_models)):
         flags |= Flag.TOO_LITTLE_LEFT.value * checks.leaves_too_little(output)
     return flags

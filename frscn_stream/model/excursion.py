@@ -13,7 +13,7 @@ from frscn_stream.learning.block import ROW
 from frscn_stream.model.archive import Archive
 
 _FEWEST_LABELS = 40  # before it
-_SOUND_LABELS = 4  # in a row, after which the sensor is believed again
+_SOUND_LABELS = 8  # in a row, after which the sensor is believed again
 _LASTING_MISSES = 4
 
 

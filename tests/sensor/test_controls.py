@@ -55,7 +55,7 @@ def test_a_calculated_input_runs_in_the_engine_and_in_python(tmp_path):
     good = (result.predictions.quality == "good").to_numpy()
     assert nrmse(result.predictions.prediction[good], (reflux / feed)[1000:][good]) < 0.1
     assert list(result.predictions.reasons.iloc[[201, 301]]) == [
-        "bad tag: ratio",
+        "bad tag: ratio; too few sound tags",
         "bad tag: reflux",
     ]
     assert "Calculated: ratio = reflux / feed" in repr(result.sensor)

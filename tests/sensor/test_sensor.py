@@ -53,7 +53,7 @@ def test_each_prediction_says_why_it_may_be_wrong(fitted):
         (1, ["warming up"]),
         (0, []),
         (2, ["spike: feed_flow"]),
-        (1, ["out of range: top_pressure"]),
+        (1, ["stepped tag: top_pressure", "out of range: top_pressure"]),
         (1, ["bad tag: reflux_flow"]),
         (1, ["no recent label"]),
     ]
@@ -138,7 +138,7 @@ def test_a_regressors_file_runs_as_a_sensor(tmp_path):
 
 
 def test_nrmse_is_undefined_until_labels_differ():
-    score, scored = Score(), ScoredLabel(0, 0, 1, True, 2.0, math.nan, 3.0, 0.1, math.nan)
+    score, scored = Score(), ScoredLabel(0, 0, 1, True, 2.0, math.nan, 3.0, 0.1, math.nan, 0)
     for _ in range(2):
         score.add(scored)
         assert math.isnan(score.errors().nrmse)

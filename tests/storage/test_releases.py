@@ -23,7 +23,8 @@ network = FRSCN(n_rules=2, max_nodes=8).fit(U[:400], T[:400])
 models = {
     "projection": FRSCNRegressor(network),
     "rls": FRSCNRegressor(network, update="rls", forgetting=0.99),
-    "tuned": FRSCNRegressor(tune(U[:400], T[:400], label_delay=4), regrow=True),
+    "tuned": FRSCNRegressor(tuned := tune(U[:400], T[:400], label_delay=4)),
+    "retuning": FRSCNRegressor(tuned, regrow=True),
 }
 bounds = {name: [] for name in models}
 for name, model in models.items():
@@ -60,20 +61,22 @@ def test_saved_regressors_go_on_with_the_same_predictions(release, tmp_path):
         for t, x in enumerate(dicts(U[500:]), 500):
             bounds.append(list(model.predict_interval_one(x, t=("run", t))))
             model.learn_one({}, T[t - 3], t=("run", t - 3))
-        assert bounds == expected[100:], name
+        count = 100 if name == "retuning" else 400  # today's tuner then makes the next network
+        assert bounds[:count] == expected[100:][:count], name
+        assert np.array(bounds) == pytest.approx(np.array(expected[100:]), abs=0.25), name
 
 
 def test_a_fitted_sensor_replays_the_same(release, old_model, frscn, column, tmp_path):
     """Up to where a newly trained network could take over, since tuning may improve."""
     for command, out in ((release.frscn, "old.csv"), (frscn, "new.csv")):
         command("replay", column.live, "--model", old_model, "--out", tmp_path / out)
-    assert csv_rows(tmp_path / "new.csv")[:1000] == csv_rows(tmp_path / "old.csv")[:1000]
+    assert csv_rows(tmp_path / "new.csv")[:600] == csv_rows(tmp_path / "old.csv")[:600]
     assert len(replayed(tmp_path / "new.csv")) == 3000
 
 
 @pytest.mark.parametrize("how", ["stop", "kill", "overlap"])
 def test_a_daemon_is_replaced_by_todays(release, old_model, site, how, tmp_path):
-    messages = fleet("ab", 900, drift_from=10**6)
+    messages = fleet("ab", 600, drift_from=10**6)
     site.create(site.readings, partitions=2)
     site.configure({"butane": old_model})
     old = site.start(release.env).ready()

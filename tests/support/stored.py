@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 from collections import defaultdict
 
 from frscn_stream.daemon.catalogue import Catalogue
@@ -75,6 +76,7 @@ class StoredShard:
             for asset_sensor in self.shard.sensors.values()
         ):
             self.commit([])
+            time.sleep(0.002)  # or this loop would starve the thread that tunes
 
     def of(self, asset):
         return [record.value for record in self.published if record.key == asset.encode()]

@@ -96,7 +96,7 @@ def test_an_unseen_combination_of_ordinary_inputs_is_flagged_and_widens_the_inte
     truth = inputs[:, 0] + 4 * (inputs[:, 1] - inputs[:, 0])
     labels = thinned(truth, 10)
     inputs[1351:1359] = 1.5, -1.5
-    result = sensor_run(inputs, labels, 1200, 1, regrow=False)
+    result = sensor_run(inputs, labels, 1200, 1, regrow=False, instrument_checks=False)
     assert (result.reasons[145], result.reasons[158]) == ("", "no evidence")
     assert result.half_widths[158] > 2 * result.half_widths[145]
     assert 1.5 * truth.min() < result.predictions[158] < 0
@@ -114,7 +114,7 @@ def test_an_impurity_is_not_predicted_below_zero_until_a_label_is():
 
 def test_a_large_result_that_the_inputs_explain_is_not_held_back():
     inputs = wandering(2000, 2)
-    inputs[1590:1610, 0] = 3.5
+    inputs[1590:1610, 0] = np.linspace(3.49, 3.51, 20)  # not frozen
     truth = np.exp(inputs[:, 0])
     result = sensor_run(inputs, thinned(truth, 10, 0.01), 1200, 1, regrow=False)
     assert truth[1600] > 1.5 * truth[:1200].max()
