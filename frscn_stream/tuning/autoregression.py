@@ -64,7 +64,7 @@ class Autoregression:
             if selecting:
                 groups, known = by_input(terms), by_input(relevance.variances)
                 margins = {k: _MARGIN if k in known else _MARGIN_IF_IDLE for k in groups}
-                kept = needed(regression.value, values, groups, margins) or kept[:1]
+                kept = needed(regression.value, values, groups, margins, inputs.in_use) or kept[:1]
         self.noise = float(values[-1])
         variances = dict(zip(terms, values.tolist()))
         self.variances = without_negligible(variances, self.noise, len(followed))

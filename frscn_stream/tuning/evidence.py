@@ -5,7 +5,7 @@ choice is a variance, and all are set together from every label. Each variance i
 *factors*, such as one for the weight's input and one for its timescale, so there are few to set.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -104,11 +104,12 @@ def needed(
     values: Vector,
     groups: Mapping[int, Indices],
     margins: Mapping[int, float],
+    in_use: Container[int] = (),
 ) -> list[int]:
     """The groups of features that each add their margin to the log evidence.
 
     They are dropped one by one from the weakest, so that of two tags that say the same, one stays.
-    One with a slight effect must add more: it is the likeliest to be chance, and the least loss.
+    One with a slight effect is the likeliest to be chance, and must add more unless it is `in_use`.
     """
     values, kept = values.copy(), []
     slight = _SLIGHT * sum(values[each].sum() for each in groups.values())
@@ -116,7 +117,8 @@ def needed(
     for name in sorted(groups, key=lambda name: values[groups[name]].sum()):
         without = values.copy()
         without[groups[name]] = 0
-        required = margins[name] * (_SLIGHT_MARGIN if values[groups[name]].sum() < slight else 1)
+        doubted = name not in in_use and values[groups[name]].sum() < slight
+        required = margins[name] * (_SLIGHT_MARGIN if doubted else 1)
         if (cost := value(without)) < best + required:
             values, best = without, cost
         else:

@@ -19,6 +19,7 @@ from frscn_stream.tuning.terms import Inputs, Terms, by_input, on_their_own, wit
 _MOST_LABELS = 320  # the cost is cubic in them
 _SHORTLIST = 24
 _MARGIN = 0.75  # of log evidence that an input must add, times the log of the number offered
+_NEWCOMER = 1.5
 _DEAD_TIME_MARGIN = 8.0  # wider, since it is the best of hundreds
 
 
@@ -96,10 +97,14 @@ class Relevance:
     def _without_idle_inputs(self, fit: Fit) -> Fit:
         """Idle inputs fit some noise, which makes others look needed until they have gone."""
         margin = _MARGIN * math.log(len(self._inputs.varying) + 2)
+        # Each tuning is one more chance for an idle input, so a newcomer must add more.
+        in_use = self._inputs.in_use
+        newcomer = margin * (_NEWCOMER if in_use else 1)
         while True:
             groups = by_input(fit.terms)
+            margins = {k: margin if k in in_use else newcomer for k in groups}
             kept = (
-                needed(fit.process.value, fit.values, groups, dict.fromkeys(groups, margin))
+                needed(fit.process.value, fit.values, groups, margins, in_use)
                 or fit.strongest()[:1]
             )
             if len(kept) == len(groups):

@@ -38,6 +38,8 @@ class Inputs:
         reach = np.divide(LIMIT, gain, out=np.full(len(gain), np.inf), where=gain > 0)
         low[:], high[:] = np.maximum(low, mean - reach), np.minimum(high, mean + reach)
         self.dead_times = list(choices.dead_times or [0] * values.shape[1])
+        earlier = np.zeros((5, 0)) if choices.earlier_inputs is None else choices.earlier_inputs
+        self.in_use = np.flatnonzero(earlier[1] > 0).tolist()  # by the network that is replaced
         # A tag that has since failed would leave every prediction bad.
         running = np.flatnonzero(np.isfinite(self.values).any(axis=1))
         alive = np.isfinite(self.values[running[-(len(running) // 20 + 1) :]]).any(axis=0)
