@@ -115,13 +115,13 @@ def replay(
     from frscn_stream.files import replacing
     from frscn_stream.sensor.fitted_sensor import FittedSensor
     from frscn_stream.workflow.fitting import run_replay
-    from frscn_stream.workflow.reading import read
+    from frscn_stream.workflow.reading import read_for
 
     refuse_to_overwrite([out], [*data, str(model)])
     terminal.announce_compilation()
     fitted, chosen = FittedSensor.read(model), from_flags(flags)
     with terminal.reporting() as reporter:
-        export = read(data, chosen, reporter, fitted.plan.missing)
+        export = read_for(fitted, data, chosen, reporter)
         result = run_replay(export, fitted, chosen, reporter)
     with replacing(out) as file:
         result.write(file, export.timed)

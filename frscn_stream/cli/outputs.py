@@ -26,6 +26,8 @@ def fit_command(model: str) -> str:
     """The backtest's own command line, made into the fit that deploys it."""
     kept, words = [], iter(sys.argv[2:])
     for word in words:
+        if word in ("--sample-less", "--no-sample-less"):
+            continue
         if word.partition("=")[0] not in _BACKTEST_ONLY:
             kept.append(word)
         elif "=" not in word:

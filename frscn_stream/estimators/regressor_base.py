@@ -189,8 +189,8 @@ class RegressorBase(base.Estimator):
         with self._lock:
             if (model := self._state.model) is None:
                 return "Warming up: the prediction comes from the labels so far."
-            self._state.look(model, x)
-            return split_by_tag(model, decimals)
+            published = self._state.as_published(model, self._state.look(model, x), None)
+            return split_by_tag(model, published, decimals)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, from which `load` continues bit for bit."""

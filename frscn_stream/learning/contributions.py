@@ -2,7 +2,8 @@
 
 A tag's part is by how much the prediction from the inputs would fall, had that tag always been at
 its training mean. Where tags act together, in rules and nodes, what is left over is shared among
-them in proportion. The rest of the prediction has come from the labels.
+them in proportion. The usual level is what is left with every tag at its mean. The rest of the
+prediction has come from the latest labels.
 """
 
 import math
@@ -14,6 +15,8 @@ from frscn_stream.arrays import Matrix, Vector
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.learning.grades import CODE, STRENGTH
 from frscn_stream.learning.learner import Learner
+from frscn_stream.learning.mixture import Mixture
+from frscn_stream.learning.output_model import OutputModel
 from frscn_stream.network.kernels import Layers, settle
 
 
@@ -32,21 +35,32 @@ def split(learner: Learner, n_inputs: int) -> list[Parts]:
     features = sample.features[: network.n_features]
     changes = features_of_tags(learner.layers, learner.next_state, features)
     for output_model, prediction in zip(learner.output_models, sample.predictions()):
-        *own, total = changes @ output_model.readout.input_weights(network.n_features)
+        weights = output_model.readout.input_weights(network.n_features)
+        *own, total = changes @ weights
         sizes, scaled = np.abs(own), np.zeros(n_inputs)
         scaled[learner.used] = own + (total - sum(own)) * sizes / (sizes.sum() or 1.0)
         if (grades := output_model.grades) and (lag := learner.grade_lag):
             places = [grades.place_of(code) for code in sample.grades[:, CODE]]
             by_grade = (grades.weights[places] * sample.grades[:, STRENGTH:]).sum(axis=0)
             scaled[[lag.column, *learner.used[lag.places]]] += by_grade / output_model.unit
-        usual, free = output_model.unscaled(0.0), output_model.unbounded
+        level = float(features @ weights - total) - _bias(output_model)
+        usual, free = output_model.unscaled(level), output_model.unbounded
         # On a logarithmic scale, each part gets the same share of the change in the value.
         change, slope = free - usual, output_model.unit
         if output_model.log_from:
-            slope *= change / math.log(free / usual) if change and free > 0 else usual
+            logarithm = math.log(free / usual) if min(free, usual) > 0 else 0.0
+            slope *= change / logarithm if abs(logarithm) > 1e-9 else usual
         inputs = scaled * slope
         found.append(Parts(usual, inputs, change - inputs.sum(), prediction.value - free))
     return found
+
+
+def _bias(output_model: OutputModel) -> float:
+    """The part of the constant's weight that follows the latest labels: its creep and its bias."""
+    readout = output_model.readout
+    if not isinstance(readout, Mixture) or (member := readout.members[0]).takes_labels():
+        return 0.0
+    return float(member.weights[-2:].sum())
 
 
 @compiled

@@ -12,7 +12,7 @@ from frscn_stream.learning.block import Block
 from frscn_stream.learning.grades import CODE, STRENGTH
 from frscn_stream.learning.learner import Learner
 from frscn_stream.learning.output_model import OutputModel
-from frscn_stream.learning.prediction import CEILING, FLOOR, HALF_WIDTH, VALUE, Prediction
+from frscn_stream.learning.prediction import VALUE, Prediction
 from frscn_stream.model.forecast import Forecast
 from frscn_stream.model.ramp import Ramp
 from frscn_stream.tuning.options import GradeRange, TuningOptions
@@ -20,6 +20,7 @@ from frscn_stream.tuning.options import GradeRange, TuningOptions
 OFF_SPEC, AHEAD = "off_spec", ("ahead", "ahead_lower", "ahead_upper")
 FROM = "from_"
 USUAL, LAB, BOUNDS, RAMP = "usual_level", "lab_correction", "bounds", "ramp"
+NO_SPEC = -math.inf, math.inf
 
 Answers = dict[str, float]
 """For one output at one row, by the name of its column."""
@@ -61,16 +62,15 @@ class Outlook(msgspec.Struct):
         ):
             if (spec := self._spec(learner, output)) is not None:
                 answers[output][OFF_SPEC] = chance_outside(model, prediction, *spec)
+        offsets = self.blend(learner, block, at, True)
         if self.forecast:
-            forecasts = self.forecast.next(learner, sample.settled() and not sample.status())
-            for own, forecast in zip(answers, forecasts.tolist()):
-                own.update(zip(AHEAD, forecast))
+            bounds = block.bounds[at] if len(block.bounds) else np.zeros((0, 2))
+            for output, forecast in enumerate(self.forecast.next(learner, bounds)):
+                ahead = _moved(forecast, offsets[output]) if offsets else forecast
+                answers[output].update(zip(AHEAD, map(float, (ahead.value, *ahead.interval))))
         if self.contributions:
-            for own, parts in zip(answers, named_parts(learner, inputs)):
+            for own, parts in zip(answers, named_parts(learner, inputs, offsets)):
                 own.update((f"{FROM}{name}", part) for name, part in parts.items())
-        if self.ramp:
-            for own, offset in zip(answers, self.blend(learner, block, at, True)):
-                own.update({FROM + RAMP: offset} if self.contributions else {})
         block.answers.append(answers)
         self.latest, self.answers = block.predictions[at].tolist(), answers
 
@@ -79,29 +79,77 @@ class Outlook(msgspec.Struct):
         if self.ramp is None:
             return []
         cells, offsets = block.predictions[at], self.ramp.offsets(learner, block, at, advanced)
-        ramped = np.clip(cells[:, VALUE] + offsets, cells[:, FLOOR], cells[:, CEILING])
-        offsets = ramped - cells[:, VALUE]
-        cells[:, VALUE], cells[:, HALF_WIDTH] = ramped, cells[:, HALF_WIDTH] + np.abs(offsets)
-        return list(offsets.tolist())
+        before, slots = cells[:, VALUE].copy(), learner.sample.grades
+        for own, offset, model in zip(cells, offsets.tolist(), learner.output_models):
+            prediction = Prediction(*own.tolist())
+            # With a logarithm the floor is the interval's end, and no limit on the value.
+            lowest = max(model.limits(slots)[0], 0.0) if model.log_from else prediction.floor
+            own[:] = _moved(prediction, offset, lowest)
+        return list((cells[:, VALUE] - before).tolist())
 
     def _spec(self, learner: Learner, output: int) -> tuple[float, float] | None:
         """That of the grade which most of the product is of. Without one, nothing is off spec."""
         slots = learner.sample.grades
         grade = float(slots[slots[:, STRENGTH].argmax(), CODE]) if len(slots) else None
-        specs = {code: (low, high) for code, own, low, high in self.specs if own == output}
-        return specs.get(grade, specs.get(None, (-math.inf, math.inf))) if specs else None
+        return spec_for(self.specs, output, grade)
+
+    def answer_names(self, learner: Learner, inputs: list[Any], output: int) -> list[str]:
+        """Those that an output has while `learner` is the champion."""
+        names = [OFF_SPEC] * any(each[1] == output for each in self.specs)
+        names += AHEAD * bool(self.forecast)
+        own = [own_name(each, inputs) for each in (USUAL, LAB, BOUNDS, *[RAMP] * bool(self.ramp))]
+        parts = [*own, *(inputs[k] for k in _columns(learner))] * self.contributions
+        return names + [f"{FROM}{name}" for name in parts]
 
 
-def named_parts(learner: Learner, inputs: list[Any]) -> list[dict[Any, float]]:
-    """For each output, the parts of the prediction that was last made or looked at."""
-    lag = learner.grade_lag
-    columns = [*learner.used.tolist(), *([lag.column] if lag else ())]
+def spec_for(
+    specs: list[GradeRange], output: int, grade: float | None
+) -> tuple[float, float] | None:
+    """None if the output has none for any grade."""
+    own = {code: (low, high) for code, at, low, high in specs if at == output}
+    return own.get(grade, own.get(None, NO_SPEC)) if own else None
+
+
+def own_name(part: str, inputs: list[Any]) -> str:
+    """Of a part that is no tag's, such that no tag has it.
+
+    >>> own_name(RAMP, ["TI101"]), own_name(RAMP, ["ramp"])
+    ('ramp', 'ramp_')
+    """
+    while part in inputs:
+        part += "_"
+    return part
+
+
+def named_parts(
+    learner: Learner, inputs: list[Any], offsets: list[float]
+) -> list[dict[Any, float]]:
+    """For each output, the parts of the prediction that was last made or looked at. `offsets` are
+    what a ramp has added, if there is one."""
+    usual, lab, bounds, ramp = (own_name(each, inputs) for each in (USUAL, LAB, BOUNDS, RAMP))
+    columns = _columns(learner)
     return [
-        {USUAL: parts.usual}
+        {usual: float(parts.usual)}
         | {inputs[k]: float(parts.inputs[k]) for k in columns}
-        | {LAB: parts.lab, BOUNDS: parts.bounds}
-        for parts in contributions.split(learner, len(inputs))
+        | {lab: float(parts.lab), bounds: float(parts.bounds)}
+        | ({ramp: offsets[output]} if offsets else {})
+        for output, parts in enumerate(contributions.split(learner, len(inputs)))
     ]
+
+
+def _columns(learner: Learner) -> list[int]:
+    lag = learner.grade_lag
+    return [*learner.used.tolist(), *([lag.column] if lag else ())]
+
+
+def _moved(prediction: Prediction, offset: float, lowest: float | None = None) -> Prediction:
+    """Within its limits, and with an interval that still holds the one that it had."""
+    lowest = prediction.floor if lowest is None else lowest
+    value = min(max(prediction.value + offset, lowest), prediction.ceiling)
+    half_width = prediction.half_width + abs(value - prediction.value)
+    return prediction._replace(
+        value=value, half_width=half_width, floor=min(prediction.floor, value)
+    )
 
 
 def chance_outside(model: OutputModel, prediction: Prediction, low: float, high: float) -> float:

@@ -11,6 +11,7 @@ from frscn_stream.network.scaling import SPIKE
 
 ADAPTATION_LIMIT = "adaptation limit"
 NO_EVIDENCE = "no evidence"
+NO_RECENT_LABEL = "no recent label"
 WARMING_UP = "warming up"
 
 NOT_RUNNING = "not running"
@@ -37,7 +38,7 @@ def output_reasons(outputs: Sequence[Any], flags: Flags, frozen: bool, running: 
         elif frozen:
             reasons.append("learning frozen")
         elif raised & Flag.NO_RECENT_LABEL:
-            reasons.append("no recent label")
+            reasons.append(NO_RECENT_LABEL)
         reasons += [words for flag, words in _WORDS.items() if raised & flag]
     for name, own in zip(outputs, flags):
         if own & Flag.AT_LIMIT:

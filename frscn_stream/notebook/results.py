@@ -11,11 +11,14 @@ from frscn_stream.files import write_bytes
 from frscn_stream.historian.files.export import Export
 from frscn_stream.notebook.frames import with_library
 from frscn_stream.sensor.fitted_sensor import FittedSensor
+from frscn_stream.settings.arguments import as_arguments
 from frscn_stream.settings.description import Settings
 from frscn_stream.studies.backtest import Backtest
 from frscn_stream.studies.explanation import explain, ranking
+from frscn_stream.studies.findings import findings
+from frscn_stream.studies.gains import Gains
 from frscn_stream.studies.report import render
-from frscn_stream.workflow.text import explanation
+from frscn_stream.workflow.text import explanation, laid_out
 
 
 class Explanation:
@@ -30,6 +33,16 @@ class Explanation:
         return with_library(pl.DataFrame(rows), self._pandas)
 
     @property
+    def gains(self) -> Any:
+        """Each input's gain, by grade if there are any, with its interval and any warning."""
+        rows = [
+            each._replace(warning=each.warning and as_arguments(each.warning))._asdict()
+            for each in Gains.of(self._fitted).gains
+        ]
+        texts = dict.fromkeys(("grade", "warning"), pl.String)
+        return with_library(pl.DataFrame(rows, schema_overrides=texts), self._pandas)
+
+    @property
     def rules(self) -> Any:
         """Each input's gain and response time under each rule."""
         rows = [
@@ -42,7 +55,7 @@ class Explanation:
         return with_library(pl.DataFrame(rows), self._pandas)
 
     def __repr__(self) -> str:
-        return "\n".join(explanation(self._fitted))
+        return as_arguments("\n".join(explanation(self._fitted)))
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
@@ -94,7 +107,8 @@ class BacktestResult:
         self._settings.write(Path(path))
 
     def __repr__(self) -> str:
-        return "\n".join([*self._warnings, *map(str, self._result.verdicts())])
+        found = laid_out(findings(self._result, self._export))
+        return "\n".join([*self._warnings, *map(str, self._result.verdicts()), *found])
 
     def _repr_html_(self) -> str:
         """In a frame of its own, so that the page's style stays out of the notebook."""

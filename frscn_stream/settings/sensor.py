@@ -78,6 +78,12 @@ class RowSettings:
         "If the target was held or interpolated between lab results, keep only the results.",
         default=False,
     )
+    sample_less: bool = _asked(
+        SWITCH,
+        None,
+        "In a backtest, also show the error with a half and a quarter of the lab results.",
+        default=False,
+    )
     exclude: list[Period] | None = _known(
         PERIODS,
         "FROM..TO",

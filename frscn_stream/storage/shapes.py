@@ -102,6 +102,7 @@ def _model(model: schema.Model) -> None:
             require_shapes(outlook.forecast, made=(None, count), variances=count)
         if outlook.ramp is not None:
             require_shapes(outlook.ramp, jumps=(None, count), values=count, bounds=(None, 2))
+            require_shapes(outlook.ramp, coming=(None, count))
     for learner in learners:
         _learner(learner, model)
     for archive in filter(None, archives):

@@ -10,14 +10,18 @@ from frscn_stream.errors import InputError
 from frscn_stream.instruments.stops import spells
 from frscn_stream.learning.batches import ages
 from frscn_stream.learning.block import Block
+from frscn_stream.learning.examples import Examples
+from frscn_stream.learning.grades import CODE, STRENGTH, GradeLag, slots_at
 from frscn_stream.learning.prediction import VALUE
 from frscn_stream.sensor.fitted_sensor import FittedSensor
 from frscn_stream.sensor.fitting import ExportStream, Training
 from frscn_stream.sensor.row_table import Recording, RowTable
 from frscn_stream.sensor.scores import coverage, nrmse, rmse
+from frscn_stream.studies.fewer_labels import SHARES, FewerLabels
 from frscn_stream.studies.rivals import Rivals, with_named_features
 from frscn_stream.studies.runs import Run, labels_left, run, window_means
 from frscn_stream.studies.spells import Spell, run_spells, training_spells
+from frscn_stream.studies.untested import are_long, untested_in_batches, untested_range
 from frscn_stream.studies.verdict import FROZEN, OURS, Verdict
 
 
@@ -30,6 +34,25 @@ class Backtest:
     inputs: Matrix  # those that the fitted network uses, after training
     training_times: Indices
     names: dict[str, Vector]  # for the grade and the batch, the code at every row from the first
+    untested: list[str]  # for each output, what its labels leave out, if anything
+    fewer_labels: list[FewerLabels]  # if they were asked for
+
+    def batch_ages(self) -> Vector:
+        """At every row from the first."""
+        assert self.fitted.choices.batch is not None
+        return ages(self.names[self.fitted.model.inputs[self.fitted.choices.batch]])
+
+    def has_long_batches(self) -> bool:
+        return self.fitted.choices.batch is not None and are_long(self.batch_ages())
+
+    def grades_at(self, rows: Indices) -> Vector:
+        """The code of the grade that most of the product is of, at these of the run's rows."""
+        lag = self.fitted.model.learner.grade_lag
+        assert lag is not None
+        codes = np.ascontiguousarray(self.names[self.fitted.model.inputs[lag.column]])
+        fresh = GradeLag.of(0, lag.places[:0], np.zeros((2, 0)), len(lag.line), lag.rate)
+        slots = slots_at(fresh, codes, np.zeros((len(codes), 1)), rows + self.train_rows)
+        return np.asarray(slots[np.arange(len(rows)), slots[:, :, STRENGTH].argmax(axis=1), CODE])
 
     def spells(self) -> list[Spell]:
         return training_spells(self.fitted, self.training_times) + run_spells(self.run)
@@ -57,11 +80,15 @@ class Backtest:
             coverage((lower + upper) / 2, (upper - lower) / 2 * (1 + 1e-12), labels),
             {name: each - labels for name, each in predictions.items()},
             labels,
+            self.untested[output],
         )
 
 
-def backtest(stream: ExportStream, training: Training, fitted: FittedSensor) -> Backtest:
+def backtest(
+    stream: ExportStream, training: Training, fitted: FittedSensor, sample_less: bool = False
+) -> Backtest:
     """Continue `stream`, whose first rows were `training`."""
+    fewer_labels = [FewerLabels(fitted, every) for every in SHARES if sample_less]
     sensor, frozen = fitted.start(), fitted.start(regrow=False).model
     sensor.aligner, frozen.frozen = stream.aligner, True
     before, frozen_parts = training.examples, []
@@ -76,6 +103,8 @@ def backtest(stream: ExportStream, training: Training, fitted: FittedSensor) -> 
             codes.append(table.inputs[:, name_inputs])
             frozen.run(block := Block.of(table.inputs, len(frozen.outputs), table.statuses))
             frozen_parts.append(block.predictions[:, :, VALUE].copy())
+            for each in fewer_labels:
+                each.run(table)
             yield table
 
     result = run(tables(), sensor)
@@ -106,4 +135,26 @@ def backtest(stream: ExportStream, training: Training, fitted: FittedSensor) -> 
     if (k := fitted.choices.batch) is not None:
         inputs[:, fitted.model.learner.layers.age_input] = ages(names[k])[train_rows:]
     by_tag = {fitted.model.inputs[k]: own for k, own in names.items()}
-    return Backtest(fitted, train_rows, result, predictions, inputs, training.times, by_tag)
+    untested = [
+        _untested(
+            fitted, examples, names, np.flatnonzero(result.scored(output)) + train_rows, train_rows
+        )
+        for output in range(len(result.outputs))
+    ]
+    return Backtest(
+        fitted, train_rows, result, predictions, inputs, training.times, by_tag, untested,
+        fewer_labels,
+    )  # fmt: skip
+
+
+def _untested(
+    fitted: FittedSensor, examples: Examples, names: dict[int, Vector], rows: Indices, first: int
+) -> str:
+    if (k := fitted.choices.batch) is not None and are_long(age := ages(names[k])):
+        return untested_in_batches(age, rows)
+    tags = [None if k in names else tag for k, tag in enumerate(fitted.model.inputs)]
+    return (
+        ""
+        if fitted.choices.window > 1
+        else untested_range(examples.inputs[first:], rows - first, tags)
+    )

@@ -4,16 +4,18 @@ import io
 from typing import Any
 
 import numpy as np
-from matplotlib import dates, rc_context
+from matplotlib import colormaps, dates, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from frscn_stream.arrays import Matrix, Vector
+from frscn_stream.historian.times import SECOND
 from frscn_stream.studies.backtest import Backtest
 from frscn_stream.studies.rivals import PLS, SMOOTHED_LABELS
 from frscn_stream.studies.verdict import FROZEN, OURS
 
 _MOST_POINTS = 1_500
+_MOST_BATCHES = 40
 _COLOURS = {SMOOTHED_LABELS: "#c4c8cf", FROZEN: "#6b7079", PLS: "#d9822b", OURS: "#1663a8"}
 _STYLE: Any = {
     "font.size": 10,
@@ -38,7 +40,7 @@ class Charts:
         self._name = f"{target} ({plan.units[target]})" if target in plan.units else target
         self._scored = np.flatnonzero(self._run.scored(output))
         self._predictions, self._fire = result.predictions[output], result.fire_strengths
-        self._coverage = result.fitted.choices.coverage
+        self._result, self._coverage = result, result.fitted.choices.coverage
 
     def timeline(self, last_rows: int | None = None) -> bytes:
         with rc_context(_STYLE):
@@ -72,6 +74,26 @@ class Charts:
                 axes.plot(*[(labels.min(), labels.max())] * 2, color="#444", linewidth=0.8)
             axes.scatter(labels, predictions, s=9, alpha=0.45, linewidths=0, color=_COLOURS[OURS])
             axes.set(xlabel=f"Measured {self._name}", ylabel="Predicted")
+            return _png(figure)
+
+    def batches(self) -> bytes:
+        """The latest batches, each from its own start."""
+        run, output, step = self._run, self._output, self._result.fitted.plan.step
+        ages = self._result.batch_ages()[self._first_row :]
+        x = ages * step / (3_600 * SECOND) if step else ages
+        batches = np.split(np.arange(len(ages)), np.flatnonzero(ages[1:] == 0) + 1)[-_MOST_BATCHES:]
+        values = np.where(run.running, run.predictions[:, output], np.nan)
+        with rc_context(_STYLE):
+            figure = Figure((10, 3.6), layout="constrained")
+            axes = figure.subplots()
+            for rows, colour in zip(
+                batches, colormaps["viridis"](np.linspace(0.9, 0, len(batches)))
+            ):
+                shown = _thinned(rows, _MOST_POINTS // 3)
+                axes.plot(x[shown], values[shown], color=colour, linewidth=0.9)
+                shown = _thinned(np.intersect1d(rows, self._scored), 20)
+                axes.scatter(x[shown], run.labels[shown, output], s=14, color=colour, linewidths=0)
+            axes.set(xlabel=f"Age of the batch ({'hours' if step else 'rows'})", ylabel=self._name)
             return _png(figure)
 
     def fire_strengths(self) -> bytes:

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frscn_stream.arrays import Matrix, Vector
-from frscn_stream.historian.times import format_duration
+from frscn_stream.arrays import Vector
 from frscn_stream.network.network import Network
 from frscn_stream.network.scaling import SPREAD
 from frscn_stream.sensor.fitted_sensor import FittedSensor
+from frscn_stream.studies.step_tests import Point, StepTests
+
+BATCH_AGE, BY_GRADE = "batch age", "depends on the grade"
 
 _LEVELS = (
     (-1.2, "very low"),
@@ -18,7 +20,8 @@ _LEVELS = (
     (np.inf, "very high"),
 )
 _MOST_CONDITIONS = 4
-_SETTLING_ROWS = 150
+_MOST_GRADES = 8  # that the ranking is made on
+_TELLING_SWING = 0.25  # of the usual one; in a grade with less, its direction does not count
 _TELLING = 0.9  # an estimate that leaves more of a tag's swing is no stand-in
 _STEP = 0.1  # scaled units
 
@@ -68,76 +71,98 @@ def stand_ins(fitted: FittedSensor) -> list[StandIn]:
 
 def ranking(fitted: FittedSensor) -> dict[str, list[Influence]]:
     """By target, the inputs that are used, strongest first."""
-    steps, ranked = _Steps(fitted), {}
-    found: list[list[Influence]] = [[] for _ in fitted.plan.targets]
-    for k, tag in steps.tags.items():
-        start = np.zeros(len(steps.mean))
-        rises, falls = (steps.responses(start, k, 0, side / SPREAD) for side in (1, -1))
-        for influences, up, down in zip(found, rises.T, falls.T):
-            swing = max(abs(up[-1]), abs(down[-1]))
-            slope, both = up - down, up[-1] * down[-1] > 0
-            direction = "either way" if both else "raises it" if slope[-1] > 0 else "lowers it"
-            direction = direction if swing else "no effect"
-            response = steps.response_time(up + down if both else slope)
-            influences.append(Influence(tag, 0.0, direction, swing, response))
-    for target, influences in zip(fitted.plan.targets, found):
-        total = sum(each.swing for each in influences) or 1.0
-        shared = [each._replace(share=each.swing / total) for each in influences]
+    steps, ranked = StepTests(fitted), {}
+    points = steps.grades[:_MOST_GRADES] or [steps.usual]
+    found = [_influences(steps, points, k) for k in steps.tags]
+    if steps.in_batches:
+        found.append([_of_age(steps, course) for course in steps.course(steps.usual).T])
+    if (grade := fitted.choices.grade) is not None and len(steps.grades) > 1:
+        found.append(_of_grades(steps, fitted.model.inputs[grade]))
+    for output, target in enumerate(fitted.plan.targets):
+        total = sum(each[output].swing for each in found) or 1.0
+        shared = [each[output]._replace(share=each[output].swing / total) for each in found]
         ranked[target] = sorted(shared, key=lambda each: -each.swing)
     return ranked
 
 
+def _influences(steps: StepTests, points: list[Point], k: int) -> list[Influence]:
+    """Of input k on each output. Grades count by their share of the labels."""
+    rises, falls = (
+        np.array([steps.responses(point, k, 0, side * steps.swings[k]).T for point in points])
+        for side in (1, -1)
+    )
+    shares, found = np.array([point.share or 1e-9 for point in points]), []
+    for ups, downs in zip(rises.swapaxes(0, 1), falls.swapaxes(0, 1)):
+        swings = np.maximum(np.abs(ups[:, -1]), np.abs(downs[:, -1]))
+        swing = float(np.sqrt(np.average(swings**2, weights=shares)))
+        up, down = (each[np.argmax(shares * swings)] for each in (ups, downs))
+        slopes, both = (ups - downs)[swings > _TELLING_SWING * swing, -1], up[-1] * down[-1] > 0
+        if not swing:
+            direction = "no effect"
+        elif slopes.min() < 0 < slopes.max():
+            direction = BY_GRADE
+        else:
+            direction = "either way" if both else _direction(up[-1] - down[-1])
+        response = steps.response_time(up + down if both else up - down)
+        found.append(Influence(steps.tags[k], 0.0, direction, swing, response))
+    return found
+
+
+def _of_age(steps: StepTests, course: Vector) -> Influence:
+    """The course of a typical batch, which no input's swing accounts for."""
+    direction, response = (
+        _direction(course[-1] - course[0]),
+        steps.response_time(course - course[0]),
+    )
+    return Influence(BATCH_AGE, 0.0, direction, float(course.std()), response)
+
+
+def _of_grades(steps: StepTests, tag: str) -> list[Influence]:
+    """How far the grades' levels are apart, at the same inputs."""
+    points = [each._replace(inputs=steps.usual.inputs) for each in steps.grades]
+    levels = np.array([steps.settled(each)[0] for each in points])
+    shares = np.array([each.share or 1e-9 for each in points])
+    variances = np.average((levels - np.average(levels, 0, shares)) ** 2, 0, shares)
+    return [
+        Influence(tag, 0.0, BY_GRADE, each**0.5, steps.changeover) for each in variances.tolist()
+    ]
+
+
+def _direction(change: float) -> str:
+    return "raises it" if change > 0 else "lowers it"
+
+
 def explain(fitted: FittedSensor) -> list[Rule]:
-    """Gains come from small steps at each rule's centre, with no labels coming in."""
-    steps, network, rules = _Steps(fitted), fitted.model.learner.network, []
+    """Gains come from small steps at each rule's centre, with no labels coming in. A batch passes
+    through its rules in turn, so they are taken together."""
+    steps, network, rules = StepTests(fitted), fitted.model.learner.network, []
+    if steps.in_batches:
+        return [Rule(1, "BY THE END OF A TYPICAL BATCH", 1.0, _effects(fitted, steps, steps.usual))]
     for rule, share in _distinct(network).items():
         centre, widths = (each[rule] for each in network.rules)
-        effects: dict[str, list[Effect]] = {target: [] for target in fitted.plan.targets}
-        for k, tag in steps.tags.items():
-            responses = steps.responses(centre, k, -_STEP / 2, _STEP / 2) / _STEP
-            for own, response in zip(effects.values(), responses.T):
-                gain, swing = response[-1] / steps.unit[k], response[-1] / SPREAD
-                own.append(Effect(tag, gain, swing, steps.response_time(response)))
-        for each in effects.values():
-            each.sort(key=lambda effect: -abs(effect.swing))
-        condition = _condition(fitted, centre, widths, steps.mean + centre * steps.unit)
-        rules.append(Rule(rule + 1, condition if share < 0.999 else "ALWAYS", share, effects))
+        values = steps.mean + centre * steps.unit
+        effects = _effects(fitted, steps, steps.usual._replace(inputs=values[None]))
+        condition = _condition(fitted, centre, widths, values) if share < 0.999 else "ALWAYS"
+        rules.append(
+            Rule(
+                rule + 1, condition + ", IN THE AVERAGE GRADE" * bool(steps.grades), share, effects
+            )
+        )
     return rules
 
 
-class _Steps:
-    """Step tests on the model, through the weights that use no past label."""
-
-    def __init__(self, fitted: FittedSensor) -> None:
-        learner, self._step = fitted.model.learner, fitted.plan.step
-        self._network = network = learner.network
-        self.mean, gain = network.layers.inputs[:2]
-        self.unit = np.divide(1, gain, out=np.zeros_like(gain), where=gain > 0)
-        self.tags = {k: tag for k, tag in enumerate(fitted.model.used_inputs) if gain[k]}
-        self._models = learner.output_models
-        self._weights = np.array(
-            [each.readout.input_weights(network.n_features) for each in self._models]
-        )
-        leaks = network.layers.filters[:, 2:]
-        slowest = (1 / leaks[(leaks > 0).all(axis=1)]).sum(axis=1).max(initial=0)
-        self._rows = _SETTLING_ROWS + network.reach + int(4 * slowest)
-
-    def responses(self, start: Vector, k: int, before: float, after: float) -> Matrix:
-        """(rows, outputs): the change as input k steps. Inputs are in scaled units from `start`."""
-        rows = np.tile(start, (_SETTLING_ROWS + self._rows, 1))
-        rows[:, k] += np.repeat([before, after], [_SETTLING_ROWS, self._rows])
-        chunks = self._network.run(self.mean + rows * self.unit)
-        scaled = np.vstack([chunk.features @ self._weights.T for chunk in chunks])
-        outputs = np.column_stack([each.unscaled(own) for each, own in zip(self._models, scaled.T)])
-        return np.asarray(outputs[_SETTLING_ROWS:] - outputs[_SETTLING_ROWS - 1])
-
-    def response_time(self, response: Vector) -> str:
-        rows = int(np.argmax(response * np.sign(response[-1]) >= 0.632 * abs(response[-1])))
-        if not rows:
-            return "at once"
-        return (
-            format_duration(rows * self._step) if self._step else f"{rows} row" + "s" * (rows > 1)
-        )
+def _effects(fitted: FittedSensor, steps: StepTests, point: Point) -> dict[str, list[Effect]]:
+    effects: dict[str, list[Effect]] = {target: [] for target in fitted.plan.targets}
+    for k, tag in steps.tags.items():
+        size = _STEP * steps.unit[k]
+        for own, response in zip(
+            effects.values(), steps.responses(point, k, -size / 2, size / 2).T
+        ):
+            gain = response[-1] / size
+            own.append(Effect(tag, gain, gain * steps.swings[k], steps.response_time(response)))
+    return {
+        target: sorted(own, key=lambda each: -abs(each.swing)) for target, own in effects.items()
+    }
 
 
 def _distinct(network: Network) -> dict[int, float]:

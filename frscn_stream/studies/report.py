@@ -18,6 +18,8 @@ from frscn_stream.studies.backtest import Backtest
 from frscn_stream.studies.charts import Charts
 from frscn_stream.studies.controls import controls
 from frscn_stream.studies.explanation import explain, figure, ranking, stand_ins
+from frscn_stream.studies.findings import findings
+from frscn_stream.studies.gain_tables import gain_findings
 from frscn_stream.studies.verdict import OURS
 
 _CLOSE_UP_ROWS = 400
@@ -75,6 +77,8 @@ def render(result: Backtest, export: Export, fit_command: str | None, warnings: 
         promotions=sum(notice.kind == "promoted" for notice in run.notices),
         retunes=sum(notice.kind == "retuned" for notice in run.notices),
         ranking=ranking(result.fitted),
+        findings=list(findings(result, export)),
+        gains=list(gain_findings(result.fitted)),
         warnings=warnings,
         controls=list(controls(result.fitted)),
         rules=explain(result.fitted),

@@ -70,6 +70,7 @@ class Verdict(NamedTuple):
     coverage: float
     errors: dict[str, Vector]
     results: Vector | None = None  # the labels themselves
+    untested: str = ""  # what they leave out
 
     @property
     def wins(self) -> bool:
@@ -88,7 +89,8 @@ class Verdict(NamedTuple):
         }[outcome]
         details = f" Its error is {', and '.join(map(str, gains))}." if gains else ""
         details = details.replace("Its", "The sensor's", outcome in ("useless", "unclear"))
-        return opening + details + self._caveat(outcome)
+        untested = f" {self.untested}" if self.untested and outcome != "unscored" else ""
+        return opening + details + self._caveat(outcome) + untested
 
     def _caveat(self, outcome: str) -> str:
         """If one outlying result, such as a start-up's, makes up most of some method's error."""

@@ -16,12 +16,14 @@ from frscn_stream.settings.model_options import tuning_options
 from frscn_stream.settings.row_options import fit_options
 from frscn_stream.studies.backtest import Backtest, backtest
 from frscn_stream.studies.controls import controls
+from frscn_stream.studies.findings import findings
+from frscn_stream.studies.gains import Gains
 from frscn_stream.studies.runs import Run, run
 from frscn_stream.studies.spells import STOPPED, Spell, run_spells, training_spells
 from frscn_stream.tuning.options import TuningOptions
 from frscn_stream.workflow.reading import check_samples
 from frscn_stream.workflow.reporter import Reporter
-from frscn_stream.workflow.text import ranked_inputs, verdicts
+from frscn_stream.workflow.text import laid_out, ranked_inputs, verdicts
 
 _MOST_NOTICES = 5
 _MOST_NAMES = 12
@@ -43,9 +45,9 @@ def run_backtest(export: Export, settings: Settings, reporter: Reporter) -> Back
     if not (settings.train_rows or settings.train_until):
         raise InputError("say where training ends, with --train-until or --train-rows")
     stream, training, fitted = _train(export, settings, reporter)
-    result = backtest(stream, training, fitted)
+    result = backtest(stream, training, fitted, settings.sample_less)
     reporter.say(*_losses(stream.aligner), *_events(result.run, export))
-    reporter.show(*verdicts(result))
+    reporter.show(*laid_out(findings(result, export)), *verdicts(result))
     return result
 
 
@@ -84,7 +86,7 @@ def _train(export: Export, settings: Settings, reporter: Reporter) -> _Trained:
     reporter.show(f"Chosen from the {len(training.examples.inputs):,} training rows:")
     chosen = fitted.model.chosen.describe(plan.inputs, plan.targets)
     reporter.show(*(f"  {line}" for line in (*chosen, *controls(fitted))))
-    reporter.show(*ranked_inputs(fitted))
+    reporter.show(*ranked_inputs(fitted), *(f"{each}." for each in Gains.of(fitted).warnings))
     reporter.say(*_left_out(training_spells(fitted, training.times), export))
     if settings.inputs is None:
         reporter.say(*_possible_lab_results(export, fitted))

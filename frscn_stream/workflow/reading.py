@@ -1,16 +1,21 @@
 """From files and frames to an export whose targets hold only real results."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any
 
-from frscn_stream.errors import Caution
+from frscn_stream.errors import Caution, InputError
 from frscn_stream.historian.files.export import Export
 from frscn_stream.historian.files.filled_in import filled_in
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.reading import Source, read_exports
+from frscn_stream.historian.readings import fold
 from frscn_stream.historian.times import parse_zone
 from frscn_stream.settings.description import Settings
 from frscn_stream.workflow.reporter import Reporter
+
+if TYPE_CHECKING:  # `frscn convert` has no need of the engine, which is slow to import
+    from frscn_stream.sensor.fitted_sensor import FittedSensor
 
 
 def read(
@@ -34,6 +39,26 @@ def read(
     export = read_exports(sources, ReadOptions(**options))
     reporter.say(*export.summary())
     return export
+
+
+def read_for(
+    fitted: "FittedSensor", sources: Sequence[Source], settings: Settings, reporter: Reporter
+) -> Export:
+    """`read`, with the missing values and the columns of names that a model was fitted with."""
+    places = {"grade": fitted.choices.grade, "batch": fitted.choices.batch}
+    tags: dict[str, Any] = {
+        flag: fitted.plan.inputs[k] for flag, k in places.items() if k is not None
+    }
+    for flag, tag in tags.items():
+        if fold(getattr(settings, flag) or tag) != fold(tag):
+            raise InputError(f"the model takes its {flag} from {tag}; leave out --{flag}")
+    try:
+        return read(sources, replace(settings, **tags), reporter, fitted.plan.missing)
+    except InputError as error:
+        flag, _, rest = str(error).partition(": ")
+        if flag.removeprefix("--") not in tags:
+            raise
+        raise InputError(f"the model needs the {flag.removeprefix('--')}, and {rest}") from None
 
 
 def check_samples(export: Export, targets: list[str], recover: bool, reporter: Reporter) -> None:

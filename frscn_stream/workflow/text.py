@@ -1,13 +1,15 @@
 """A sensor's inputs and rules, and a backtest's verdicts, as text."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from frscn_stream.historian.rows.planning import describe
 from frscn_stream.sensor.fitted_sensor import FittedSensor
 from frscn_stream.studies.backtest import Backtest
 from frscn_stream.studies.controls import controls
 from frscn_stream.studies.explanation import explain, figure, ranking, stand_ins
+from frscn_stream.studies.finding import Finding
+from frscn_stream.studies.gain_tables import gain_findings
 
 
 def table(rows: list[list[str]], indent: str = "  ") -> list[str]:
@@ -19,11 +21,19 @@ def table(rows: list[list[str]], indent: str = "  ") -> list[str]:
     ]
 
 
+def laid_out(findings: Iterable[Finding]) -> Iterator[str]:
+    for title, rows, notes in findings:
+        yield f"\n{title}:"
+        yield from (line.rstrip() for line in table(rows))
+        yield from (f"  {note}" for note in notes)
+
+
 def explanation(fitted: FittedSensor) -> Iterator[str]:
     units = fitted.plan.units
     yield f"{', '.join(fitted.plan.targets)}: {describe(fitted.plan)}"
     yield from controls(fitted)
     yield from ranked_inputs(fitted)
+    yield from laid_out(gain_findings(fitted))
     yield from _stand_ins(fitted)
     for rule in explain(fitted):
         yield f"\nRule {rule.number} governs {rule.share:.0%} of the time: {rule.condition}"

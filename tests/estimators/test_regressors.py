@@ -203,7 +203,7 @@ def test_debug_one_adds_up_to_the_prediction(network):
         == pytest.approx(model.predict_one(ROWS[50]))
         == float(total[-1])
     )
-    assert sum(float(part[2]) for part in parts if part[0] == "Rule") == pytest.approx(1)
+    assert [part[0] for part in parts] == ["Usual", "0", "1", "Correction"]
 
 
 @pytest.mark.filterwarnings("ignore:x has no")

@@ -144,6 +144,7 @@ class Forecast(Struct):
 
 class Ramp(Struct):
     jumps: Matrix
+    coming: Matrix
     values: Vector
     features: Vector
     record: Vector
