@@ -39,6 +39,7 @@ class Part(NamedTuple):
     learner: Learner
     retuned: bool  # the learner is new with these rows
     promoted: bool  # another takes over after them
+    moved_input: int | None = None  # one that is on an excursion
 
 
 class Model(msgspec.Struct):
@@ -201,8 +202,8 @@ class Model(msgspec.Struct):
                     rows = 1
                 else:
                     return
-            elif retuner.job is not None:
-                rows = min(rows, max(retuner.job.due - self.rows, 0))
+            elif rows:
+                rows = retuner.rows_before_decision(self.learner, block.inputs[row:])
             row_stop, label_stop = row + rows, label
             if label < n_labels:
                 most = retuner.labels_before_decision(self.learner)
@@ -210,11 +211,11 @@ class Model(msgspec.Struct):
             whole = (row, row_stop, label, label_stop) == (0, n_rows, 0, n_labels)
             part = block if whole else block.part(slice(row, row_stop), slice(label, label_stop))
             self._run_learner(part)
-            learner, row, label = self.learner, row_stop, label_stop
+            learner, moved, row, label = self.learner, retuner.moved_input, row_stop, label_stop
             if winner := retuner.follow(learner, part, self.frozen):
                 self.learner, self.chosen, self.promotions = winner, None, self.promotions + 1
                 self._interrupt()
-            yield Part(part, learner, self.retunes > retunes, winner is not None)
+            yield Part(part, learner, self.retunes > retunes, winner is not None, moved)
 
     def _retune(self, retuner: Retuner, n_inputs: int) -> None:
         if successor := retuner.decide(self.learner, n_inputs):

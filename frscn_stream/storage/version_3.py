@@ -83,10 +83,10 @@ def _model(model: Record, plan: Record | None) -> None:
     model["retuner"] = retuner = model.pop("regrowth")
     model["outlook"] = None
     for archive in filter(None, (model["archive"], retuner and retuner["archive"])):
-        archive["changes"] = {}
+        archive |= {"changes": {}, "set_aside": []}
     if not retuner:
         return
-    retuner["faulty_labels"] = 0
+    retuner |= {"faulty_labels": 0, "excursion": None}
     for holder in filter(None, (retuner, retuner["job"])):
         _choices(holder["choices"], plan)
     for trial in filter(None, (retuner["trial"], retuner["former_champion"])):

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from frscn_stream.estimators.name_columns import with_codes
 from frscn_stream import FRSCNRegressor, backtest, load
 from frscn_stream.historian.messages.decoder import native_message
 from frscn_stream.historian.readings import Readings
@@ -32,7 +33,7 @@ SETTINGS = {
     "instrument_checks": [False],
     "grade": ["product"],
     "batch": ["lot"],
-    "flow": ["a_twin"],
+    "flow": ["throughput"],
     "spec": ["7..9"],
     "ahead": ["30m"],
     "ramp": ["1h"],
@@ -51,15 +52,23 @@ def scenario(seed, **fixed):
     rng = np.random.default_rng(seed)
     a, b, idle = lfilter([0.3], [1, -0.95], rng.normal(size=(3, ROWS)))
     truth = 8 + np.where(np.arange(ROWS) < CHANGE, a + 0.5 * b, 0.5 * a - b + idle)
-    labels = np.where(np.arange(ROWS) % rng.choice([2, 5]), np.nan, truth)
+    labels = np.where(np.arange(ROWS) % fixed.pop("every", rng.choice([5, 9])), np.nan, truth)
     labels += 0.03 * rng.normal(size=ROWS)
     tags = {"a": a, "a_twin": 2 * a + 0.05 * rng.normal(size=ROWS), "b": b, "idle": idle}
+    tags["throughput"] = 50 + 4 * np.sin(np.arange(ROWS) / 70) + 0.2 * rng.normal(size=ROWS)
     frame = pd.DataFrame(tags | {"feed": 9.0, "y": labels}, TIMES).round(4)
     chosen = {
         name: rng.choice(each).item() for name, each in SETTINGS.items() if rng.random() < 0.3
     }
     delay = int(rng.choice([1, 4, 23]))
-    settings = {"target": "y", "train_rows": TRAINING, "nodes": 0, "inputs": "a,b,idle"} | chosen
+    settings = {"target": "y", "train_rows": TRAINING, "nodes": 0, "inputs": "a,a_twin,b,idle"}
+    settings |= chosen | fixed
+    if "grade" in settings:  # the last grade is new after training
+        products = np.where(np.arange(ROWS) > 1200, 2, np.arange(ROWS) // 110 % 2)
+        frame["product"] = np.array(["A", "60E1", "C"])[products]
+        frame["y"] += products
+    if "batch" in settings:
+        frame["lot"] = [f"lot {row // 60}" for row in range(ROWS)]
     settings["label_delay"] = f"{10 * delay}m" if seed % 2 else str(delay)
 
     def somewhere(rows=1):
@@ -69,6 +78,8 @@ def scenario(seed, **fixed):
     frame.loc[somewhere(), "a"], frame.loc[somewhere(3), "b"] = 1e6, np.nan
     frame.loc[somewhere(5), "y"] *= 10
     frame.loc[somewhere(60), "y"] = np.nan
+    frame.loc[somewhere(90), "a_twin"] += 6
+    frame.loc[somewhere(70), "b"] = 0.1234
     if has_breaks := seed % 3 == 2:
         frame.loc[somewhere(30), ["a", "b"]], frame.loc[somewhere(40), "feed"] = np.nan, 0.0
         first, *_, last = somewhere(20)
@@ -77,9 +88,10 @@ def scenario(seed, **fixed):
     return Scenario(frame, settings | fixed, delay, has_breaks)
 
 
-def by_replay(frscn, live, model):
+def by_replay(frscn, live, model, settings):
     live.to_csv(data := model.with_name("live.csv"))
-    frscn("replay", data, "--model", model, "--out", out := model.with_name("out.csv"))
+    names = [f"--{key}={settings[key]}" for key in ("grade", "batch") if key in settings]
+    frscn("replay", data, "--model", model, *names, "--out", out := model.with_name("out.csv"))
     return [
         (float(row["prediction"]), float(row["lower"]), row["quality"], row["reasons"])
         for row in csv_rows(out)
@@ -89,7 +101,7 @@ def by_replay(frscn, live, model):
 def by_daemon(live, model, rng):
     stored, at = StoredShard(model), 0
     messages = []
-    for time, values in live.to_dict("index").items():
+    for time, values in with_codes(live, ["product", "lot"]).to_dict("index").items():
         if np.isnan(values["y"]):
             del values["y"]
         messages.append(("a", native_message(Readings(time.value // 1000, values), "a")))
@@ -140,7 +152,7 @@ def compare(frscn, folder, seed, **fixed):
     result.sensor.save(model := folder / "m.frscn")
     found = result.predictions
     expected = list(zip(found.prediction, found.lower, found.quality, found.reasons.fillna("")))
-    assert by_replay(frscn, live, model) == expected
+    assert by_replay(frscn, live, model, settings) == expected
     published, last = by_daemon(live, model, rng)
     assert published == expected
     if not has_breaks:
@@ -157,5 +169,5 @@ def test_backtest_replay_regressor_and_daemon_agree(frscn, tmp_path, seed):
 
 @pytest.mark.parametrize("fixed", [{}, {"max_adaptation": 3.0}])
 def test_they_agree_through_a_promotion(frscn, tmp_path, fixed):
-    fixed = {"learn": True, "regrow": True, "update": "projection", "gain": 0.05} | fixed
+    fixed = {"every": 3, "learn": True, "regrow": True, "update": "projection", "gain": 0.05} | fixed
     assert compare(frscn, tmp_path, 0, **fixed).promotions > 0

@@ -57,6 +57,9 @@ TIMES = {
     "buoy": written("#YY;MM;DD;hh;mm", "%Y;%m;%d;%H;%M"),
     "day of the year": written("Year;DOY;HHMM", "%Y;%j;%H%M"),
     "day first": written("Tag;Monat;Jahr;Uhrzeit", "%d;%m;%Y;%H:%M"),
+    "parts in any order": written("Minute;Hour;Day;Month;Year", "%M;%H;%d;%m;%Y"),
+    "parts over a total": written("Year;Month;Day;Hour;Minute", "%Y;%m;%d;%H;%M") + "Total;9;42;22;80;7.5\n",
+    "Excel's day and a clock": "Date;Time;A\n45729;08:05;1.5\n45730;14:30;2.5\n45731;00:45;3.5\n",
     "named month": written("Year;Month;Day;Hour;Min;Sec", "%Y;%b;%d;%H;%M;%S"),
     "place in the heading": written("Time (Asia/Tokyo)", ISO, hours=9),
     "winter time in the heading": written("Time [CET]", ISO, hours=1),
@@ -96,15 +99,31 @@ def test_times_across_a_workbook_or_a_data_frame(read):
     assert frame["A"].to_list() == [1.5, 2.5, 3.5]
 
 
+@pytest.mark.parametrize(
+    "file",
+    [
+        "Sample time,45729.25,45729.5\nA,1.5,2.5\nB,3.5,4.5\n",
+        "Analysis,2025|03|13,2025|03|14\nA,1.5,2.5\nB,3.5,4.5\n",
+        "Date,06:00,14:00,22:00\n2025-03-13,1.5,2.5,3.5\n2025-03-14,4.5,5.5,6.5\n",
+    ],
+)
+def test_times_across_that_cannot_be_read_stop_the_run(read, file):
+    with pytest.raises(InputError, match="its times run across"):
+        read(file, separator=",")
+
+
 PLUS_ONE = {"timezone": parse_zone("+01:00")}
 SETTLED = {
     "unknown form": (written("Stamp", "%Y day %j at %H.%M"), "--time-format", {"time_format": "%Y day %j at %H.%M"}),
     "unknown form and heading": (written("Aika", "%Y|%m|%d~%H:%M"), "--time-format", {"time_format": "%Y|%m|%d~%H:%M"}),
+    "digits in groups": (written("Time", "%Y%m%d, %H%M%S"), "--time-format", {"time_format": "%Y%m%d, %H%M%S"}),
+    "like a number with a unit": (written("Time", "%I.%M%p%Y/%m/%d"), "--time-format", {"time_format": "%I.%M%p%Y/%m/%d"}),
     "date as a number": (written("Date;Time", "%d%m%y;%H%M"), "--time-format", {"time_format": "%d%m%y %H%M"}),
     "clock with a point": (written("Date;Time", "%Y-%m-%d;%H.%M"), "--time-column Date,Time", {"time_column": ["Date", "Time"]}),
     "clock in another language": (written("Pvm;Klo", "%Y-%m-%d;%H%M"), "--time-column Pvm,Klo", {"time_column": ["Pvm", "Klo"]}),
     "parts in another language": (written("Vuosi;Month;Day;Hour;Minute", "%Y;%m;%d;%H;%M"), "--time-column", {"time_column": ["Vuosi", "Month", "Day", "Hour", "Minute"]}),
     "zone of several meanings": (written("Time (BST)", ISO, hours=1), "--timezone", PLUS_ONE),
+    "zone in small letters": (written("time_cet", ISO, hours=1), "--timezone", PLUS_ONE),
     "summer time in winter": (written("Time CEST", ISO, hours=1), "--timezone", PLUS_ONE),
     "zone of Windows": (written("Time", ISO, "TimeZone=W. Europe Standard Time\n", 1), "--timezone", PLUS_ONE),
     "offset in the title": (written("Time", ISO, "# UTC offset: 1\n", 1), "--timezone", PLUS_ONE),
@@ -234,7 +253,8 @@ SECOND_IS_BAD = {"A": {"08:00": 1.5, "08:01": None, "08:02": 1.7}}
     "file",
     [
         tall("Valid", "Y", "N"), tall("is_bad", "false", "true"), tall("Error", 0, 1),
-        tall("QualityOK", 1, 0), wide("IsGood", "TRUE", "FALSE"), wide("A_invalid", 0, 1),
+        tall("QualityOK", 1, 0), tall("BadQuality", "False", "True"),
+        wide("IsGood", "TRUE", "FALSE"), wide("A_invalid", 0, 1),
     ],
 )  # fmt: skip
 def test_true_and_false_are_a_quality_where_the_heading_says_so(found, file):
