@@ -6,6 +6,7 @@ BIN := .venv/bin
 
 .PHONY: demo demo-kafka kafka test test-quick test-lowest lint soak fuzz dashboard
 .PHONY: bench-accuracy bench-cost bench-paper bench-speed bench-kafka bench-trust bench-instruments
+.PHONY: bench-operators
 
 demo: .venv/base
 	$(BIN)/frscn demo
@@ -74,6 +75,10 @@ bench-trust: .venv/base
 
 bench-instruments: .venv/base
 	$(BIN)/python -m benchmarks.instruments $(ARGS)
+
+bench-operators: .venv/base
+	$(BIN)/python -m benchmarks.operators
+	$(BIN)/python -m benchmarks.gains
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

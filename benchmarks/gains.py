@@ -31,7 +31,10 @@ def open_loop(
         if k < 3:
             gain = rng.choice([-1, 1]) * rng.uniform(0.3, 1)
             lag, dead_time = every * rng.uniform(0.05, 0.6), int(rng.integers(every // 2 + 2))
-            truth, gains[None, f"u{k}"] = truth + gain * plants.lagged(signal, lag, dead_time), gain / unit
+            truth, gains[None, f"u{k}"] = (
+                truth + gain * plants.lagged(signal, lag, dead_time),
+                gain / unit,
+            )
     results = 10 + truth + 0.15 * rng.normal(size=rows)
     return plants.plant(tags, 10 + truth, results, np.arange(rows) % every == 0), gains
 

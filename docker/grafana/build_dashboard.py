@@ -2,7 +2,14 @@
 
 from pathlib import Path
 
-from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.builders import (
+    common,
+    dashboard,
+    prometheus,
+    stat,
+    statetimeline,
+    timeseries,
+)
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import common as kinds
 from grafana_foundation_sdk.models import dashboard as models
@@ -162,6 +169,45 @@ def behaviour() -> list[timeseries.Panel]:
     ]
 
 
+def answers() -> list[timeseries.Panel]:
+    lines = {"now": "prediction", "ahead": "ahead", "lower": "ahead_lower", "upper": "ahead_upper"}
+    parts = f'max by (output, part) (frscn_contribution{OWN[:-1]}, part!="usual_level"}})'
+    return [
+        chart("Chance of being off spec", {"{{output}}": latest("off_spec")}, unit="percentunit")
+        .min(0)
+        .max(1)
+        .no_value("The model has no --spec"),
+        chart(
+            "Where it is heading",
+            {f"{{{{output}}}} {name}": latest(metric) for name, metric in lines.items()},
+        ).description("If the inputs stay as they are. The model needs --ahead."),
+        chart("Why it is off its usual level", {"{{output}}: {{part}}": parts}).no_value(
+            "The model has no --contributions"
+        ),
+    ]
+
+
+def instruments() -> statetimeline.Panel:
+    states = {"Sound": "green", "Missing": "red", "Frozen": "red"}
+    states |= dict.fromkeys(("Noisy", "Stepped", "Drifting", "Disagreeing"), "orange")
+    options = {
+        str(code): models.ValueMappingResult(text=word, color=colour)
+        for code, (word, colour) in enumerate(states.items())
+    }
+    query = prometheus.Dataquery().ref_id("A").expr(latest("tag_fault", "tag"))
+    return (
+        statetimeline.Panel()
+        .title("Health of each used tag")
+        .description("The sensor stands in for a faulty tag where it can.")
+        .datasource(SOURCE)
+        .span(24)
+        .height(7)
+        .mappings([models.ValueMap(options=options)])
+        .color_scheme(dashboard.FieldColor().mode(models.FieldColorModeId.FIXED))
+        .with_target(query.legend_format("{{tag}}"))
+    )
+
+
 def daemon() -> list[timeseries.Panel]:
     def rate(counter: str, by: str = "") -> str:
         return f"sum by ({by}) (rate(frscn_{counter}[$__rate_interval]))"
@@ -209,8 +255,9 @@ def build() -> str:
         .annotation(revisions)
     )  # fmt: skip
     rows = {
-        "Can I trust this sensor right now?": trust(),
+        "Can I trust this sensor right now?": [*trust(), instruments()],
         "The sensor": behaviour(),
+        "Why, what next, and is it on spec?": answers(),
         "The daemon": daemon(),
     }
     for title, panels in rows.items():

@@ -88,6 +88,20 @@ groups:
         annotations:
           summary: "{{ $labels.tag }} of {{ $labels.sensor }} on {{ $labels.asset }} is stale"
 
+      - alert: FrscnTagFaulty
+        expr: frscn_tag_fault > 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.tag }} of {{ $labels.sensor }} on {{ $labels.asset }} seems to be faulty"
+
+      - alert: FrscnOffSpec
+        expr: frscn_off_spec >= 0.5 unless ignoring (output) (frscn_quality == 2 or frscn_silence_seconds > 1800)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.output }} on {{ $labels.asset }} is probably off spec"
+
       - alert: FrscnSilent
         expr: frscn_silence_seconds > 1800
         labels: {severity: warning}

@@ -205,3 +205,30 @@ tests:
         exp_alerts:
           - exp_labels: {severity: "warning", sensor: "butane", asset: "a"}
             exp_annotations: {summary: butane on a has adapted as far as it may}
+
+  - interval: 1m
+    input_series:
+      - {series: 'frscn_tag_fault{sensor="butane", asset="a", tag="TI106"}', values: 0x20 4x5 0x20 4x10 5x30}
+      - {series: 'frscn_tag_fault{sensor="butane", asset="a", tag="FI101"}', values: 0x90}
+    alert_rule_test:
+      - {alertname: FrscnTagFaulty, eval_time: 26m}
+      - alertname: FrscnTagFaulty
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {severity: "warning", sensor: "butane", asset: "a", tag: "TI106"}
+            exp_annotations: {summary: TI106 of butane on a seems to be faulty}
+
+  - interval: 1m
+    input_series:
+      - {series: 'frscn_off_spec{sensor="butane", asset="a", output="c4"}', values: 0.2x20 0.8x70}
+      - {series: 'frscn_quality{sensor="butane", asset="a"}', values: 1x40 2x20 0x30}
+      - {series: 'frscn_silence_seconds{sensor="butane", asset="a"}', values: 10x70 2000x20}
+    alert_rule_test:
+      - {alertname: FrscnOffSpec, eval_time: 15m}
+      - alertname: FrscnOffSpec
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: "warning", sensor: "butane", asset: "a", output: "c4"}
+            exp_annotations: {summary: c4 on a is probably off spec}
+      - {alertname: FrscnOffSpec, eval_time: 55m}
+      - {alertname: FrscnOffSpec, eval_time: 85m}

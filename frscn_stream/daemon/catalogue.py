@@ -142,6 +142,11 @@ class Catalogue:
     def has_inputs(self, readings: Readings) -> bool:
         return not self._inputs.isdisjoint(map(fold, readings.values))
 
+    def name_tags(self, asset: str) -> set[str]:
+        """Those that name a grade or a batch for a sensor of the asset, as `fold` spells them."""
+        plans = (plan for each in self.covering(asset) for plan in each.plans)
+        return {fold(tag) for plan in plans for tag in plan.names}
+
     def has_use_for(self, readings: Readings) -> bool:
         return not self._tags.isdisjoint(map(fold, readings.values))
 
@@ -173,6 +178,7 @@ class Catalogue:
             fold(tag) for each in definitions for plan in each.plans for tag in plan.tags
         }
         self._tags = set().union(*(each.tags for each in definitions))
+        self.has_names = any(plan.names for each in definitions for plan in each.plans)
         self.covering = functools.lru_cache(2**16)(
             lambda asset: [each for each in definitions if each.covers(asset)]
         )

@@ -3,9 +3,27 @@
 import hashlib
 import math
 import re
+from collections.abc import Container
 
 _FIRST_TEXT_CODE = 2**52  # up to twice this, a float holds every whole number
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.0+|\.\d{0,5}[1-9])?")
+_NO_NAME = re.compile(
+    r"(?i)\W*|#(n/?a|[a-z/0]+[!?])|n/a|nan|null|bad( input| quality)?|no data|i/o timeout"
+    r"|comm fail|pt created|scan off|intf shut|calc failed|shutdown"
+    r"|(grand |sub)?totals?:?|sum|summe|gesamt|mean|average"
+)
+
+
+class Written(float):
+    """A value as a number, and as the message had it, in case it proves to be a name."""
+
+    written: object
+
+    @classmethod
+    def of(cls, number: float, written: object) -> "Written":
+        value = cls(number)
+        value.written = written
+        return value
 
 
 def name_code(name: object) -> float:
@@ -27,3 +45,14 @@ def name_code(name: object) -> float:
         return float(text)
     digest = hashlib.sha256(text.encode(errors="replace")).digest()
     return float(_FIRST_TEXT_CODE + int.from_bytes(digest[:8]) % _FIRST_TEXT_CODE)
+
+
+def reading_code(value: object, missing: Container[float]) -> float:
+    """`name_code` for what a plant's system has sent or saved, which may be a mark for no name.
+
+    >>> reading_code("No Data", ()), reading_code(-9999, [-9999]), reading_code("7", ())
+    (nan, nan, 7.0)
+    """
+    name = value.written if isinstance(value, Written) else value
+    text = "" if name is None else str(name).strip()
+    return math.nan if _NO_NAME.fullmatch(text) or (code := name_code(text)) in missing else code

@@ -6,6 +6,7 @@ from frscn_stream.daemon.catalogue import Catalogue, SensorDefinition
 from frscn_stream.historian.times import SECOND
 from frscn_stream.learning.block import LABEL, OUTPUT
 from frscn_stream.learning.lab_checks import doubtful
+from frscn_stream.model.outlook import FROM, OFF_SPEC, USUAL
 from frscn_stream.network.scaling import plausible
 from frscn_stream.opcua.addresses import Output, output_in
 
@@ -31,12 +32,22 @@ class Descriptions:
             usual = (_MISSED_ROWS * (definition.plan.step or 0) + definition.plan.lateness) / SECOND
         return self._stale_after or max(usual, _SOONEST_STALE)
 
-    def scale(self, output: Output) -> Scale | None:
-        if (definition := self._definition(output)) is None:
+    def scale(self, output: Output, part: str = "") -> Scale | None:
+        """A tag's contribution can be as large as the output's span, either way."""
+        if (definition := self._definition(output)) is None or part == "reasons":
             return None
+        if part == OFF_SPEC:
+            return Scale("", 0.0, 1.0)
         if (key := (definition.fitted.fingerprint, output.name)) not in self._scales:
             self._scales[key] = _scale(definition, output.name)
-        return self._scales[key]
+        unit, low, high = scale = self._scales[key]
+        is_change = part.startswith(FROM) and part != FROM + USUAL
+        return Scale(unit, low - high, high - low) if is_change else scale
+
+    def answers(self, output: Output) -> list[str]:
+        """Those that its model file starts with."""
+        definition = self._definition(output)
+        return _answers(definition, output.name) if definition else []
 
     def named(self) -> list[Output]:
         """The outputs of the assets that the pipeline names in full."""
@@ -53,15 +64,19 @@ class Descriptions:
         """The output with a variable of this id, if the daemon would publish it given readings."""
         for each in self._catalogue.definitions.values():
             for target in each.plan.targets:
-                if (output := output_in(identifier, each.name, target)) and self._definition(
-                    output
-                ):
+                output = output_in(identifier, each.name, target, _answers(each, target))
+                if output and self._definition(output):
                     return output
         return None
 
     def _definition(self, output: Output) -> SensorDefinition | None:
         definition = self._catalogue.definition(output.sensor, output.asset)
         return definition if definition and output.name in definition.plan.targets else None
+
+
+def _answers(definition: SensorDefinition, target: str) -> list[str]:
+    model, number = definition.fitted.model, definition.plan.targets.index(target)
+    return model.outlook.answer_names(model.learner, model.inputs, number) if model.outlook else []
 
 
 def _scale(definition: SensorDefinition, target: str) -> Scale:

@@ -11,7 +11,7 @@ from asyncua import ua
 from frscn_stream.arrays import Matrix
 from frscn_stream.historian.times import SECOND, as_datetime
 from frscn_stream.opcua.history import DOUBT, LOWER, SENT, TIME, UPPER, VALUE, microseconds
-from frscn_stream.opcua.nodes import Nodes, data_value, status_of
+from frscn_stream.opcua.nodes import Nodes, data_value, number_value, status_of
 from frscn_stream.opcua.predictions import Predictions
 
 PAGE = 1_000
@@ -117,10 +117,11 @@ class HistoryReads:
         except msgspec.DecodeError:
             raise ua.UaStatusCodeError(_Codes.BadContinuationPointInvalid) from None
         output, part = variable
+        column = _COLUMNS.get(part) or self._history.column(output, part)
         entries, rest = page(self._history.table(output), query, room)
-        return [self._value(entry, part) for entry in entries], rest
+        return [self._value(entry, part, column) for entry in entries], rest
 
-    def _value(self, entry: Entry, part: str) -> ua.DataValue:
+    def _value(self, entry: Entry, part: str, column: int | None) -> ua.DataValue:
         time = as_datetime(int(entry[TIME]))
         if len(entry) == 1:
             return data_value(None, _Codes.BadBoundNotFound, time, time)
@@ -128,4 +129,5 @@ class HistoryReads:
         sent = datetime.fromtimestamp(entry[SENT], UTC)
         if part == "reasons":
             return data_value(reasons, _Codes.Good, time, sent)
-        return data_value(entry[_COLUMNS[part]], status_of(quality), time, sent)
+        number = math.nan if column is None else entry[column]
+        return number_value(number, status_of(quality), time, sent)

@@ -1,6 +1,7 @@
 """The address space: a folder for each asset and sensor, and variables for each output."""
 
 import asyncio
+import math
 import time
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
@@ -9,7 +10,7 @@ from typing import Any
 from asyncua import Node, Server, ua
 
 from frscn_stream.historian.times import as_datetime
-from frscn_stream.opcua.addresses import PARTS, Output, identifier
+from frscn_stream.opcua.addresses import PARTS, Output, answer_in, identifier
 from frscn_stream.opcua.descriptions import Descriptions, Scale
 from frscn_stream.opcua.history import microseconds
 from frscn_stream.opcua.predictions import Latest
@@ -36,6 +37,11 @@ def data_value(content: object, code: int, source: datetime, server: datetime) -
     )
 
 
+def number_value(number: float, code: int, source: datetime, server: datetime) -> ua.DataValue:
+    """NaN is an answer that the model was not asked for at that time."""
+    return data_value(number, _Codes.BadNoData if math.isnan(number) else code, source, server)
+
+
 class Nodes:
     def __init__(
         self, server: Server, namespace: int, descriptions: Descriptions, most_awaited: int
@@ -43,7 +49,7 @@ class Nodes:
         """`most_awaited` limits the outputs that clients can ask for before they are published."""
         self._server, self._namespace, self._descriptions = server, namespace, descriptions
         self._folders: dict[tuple[str, ...], Node] = {(): server.nodes.objects}
-        self._scales: dict[Output, Scale | None] = {}
+        self._scales: dict[Output, dict[str, Scale | None]] = {}  # of each part that has a node
         self._awaited, self._most_awaited = set[Output](), most_awaited
         self._fresh: dict[tuple[str, str], tuple[Latest, float]] = {}  # and when it is stale
         self._adding = asyncio.Lock()
@@ -84,15 +90,17 @@ class Nodes:
         for output in self._descriptions.named():
             await self._add(output)
         for output in list(self._scales):
+            await self._add_parts(output, self._descriptions.answers(output))
             async with self._adding:
-                await self._write_scale(output)
+                for part in self._scales[output]:
+                    await self._write_scale(output, part)
 
     def exists(self, node_id: Any) -> bool:
         return node_id in self._server.iserver.aspace
 
     def span(self, node_id: Any) -> float:
         variable = self.variables.get(node_id)
-        scale = self._scales[variable[0]] if variable else None
+        scale = self._scales[variable[0]].get(variable[1]) if variable else None
         return scale.high - scale.low if scale else 0.0
 
     async def _write(self, latest: Latest, code: int, reasons: list[str], moment: datetime) -> None:
@@ -100,6 +108,10 @@ class Nodes:
         for name, value in message.values.items():
             await self._add(output := Output(message.asset, message.sensor, name))
             self._awaited.discard(output)
+            await self._add_parts(output, answers := message.answers_of(name))
+            for part in [part for part in self._scales[output] if part not in PARTS]:
+                data = number_value(answer_in(answers, part), code, moment, now)
+                await self._server.write_attribute_value(self._id(output.path(part)), data)
             contents = (message.lower[name], message.upper[name], "; ".join(reasons), value)
             for part, content in zip(PARTS, contents):
                 data = data_value(content, _Codes.Good if part == "reasons" else code, moment, now)
@@ -111,11 +123,16 @@ class Nodes:
     async def _add(self, output: Output) -> None:
         async with self._adding:
             if output not in self._scales:
-                self._scales[output] = None
+                self._scales[output] = {}
                 prediction = await self._add_variable(await self._folder(output[:2]), output, "")
-                for part in filter(None, PARTS):
+                for part in filter(None, (*PARTS, *self._descriptions.answers(output))):
                     await self._add_variable(prediction, output, part)
-                await self._write_scale(output)
+
+    async def _add_parts(self, output: Output, parts: Iterable[str]) -> None:
+        async with self._adding:
+            for part in parts:
+                if part not in self._scales[output]:
+                    await self._add_variable(self._server.get_node(self._id(output)), output, part)
 
     async def _folder(self, path: tuple[str, ...]) -> Node:
         if path not in self._folders:
@@ -128,20 +145,21 @@ class Nodes:
 
     async def _add_variable(self, parent: Node, output: Output, part: str) -> Node:
         path, is_text = output.path(part), part == "reasons"
-        is_analog = not is_text and self._descriptions.scale(output) is not None
+        is_analog = self._descriptions.scale(output, part) is not None
         kind = ua.ObjectIds.AnalogItemType if is_analog else ua.ObjectIds.BaseDataVariableType
         node = await self._add_node(
             parent, path, ua.QualifiedName(path[-1], self._namespace), ua.ObjectIds.HasComponent,
             kind, ua.ObjectIds.String if is_text else ua.ObjectIds.Double,
         )  # fmt: skip
-        self.variables[node.nodeid] = output, part
+        self.variables[node.nodeid], self._scales[output][part] = (output, part), None
+        await self._write_scale(output, part)
         return node
 
-    async def _write_scale(self, output: Output) -> None:
-        if (scale := self._descriptions.scale(output)) in (None, self._scales[output]):
+    async def _write_scale(self, output: Output, part: str) -> None:
+        if (scale := self._descriptions.scale(output, part)) in (None, self._scales[output][part]):
             return
         assert scale is not None
-        self._scales[output], unit = scale, ua.LocalizedText(scale.unit)
+        self._scales[output][part], unit = scale, ua.LocalizedText(scale.unit)
         properties: dict[str, tuple[int, object]] = {
             "EURange": (ua.ObjectIds.Range, ua.Range(ua.Double(scale.low), ua.Double(scale.high))),
             "EngineeringUnits": (  # -1 is a unit that has no code in the standard's table
@@ -149,15 +167,14 @@ class Nodes:
                 ua.EUInformation(UnitId=ua.Int32(-1), DisplayName=unit, Description=unit),
             ),
         }
-        for part in ("", "lower", "upper"):
-            parent = self._server.get_node(self._id(output.path(part)))
-            for name, (data_type, content) in properties.items():
-                if not self.exists(node_id := self._id(path := (*output.path(part), name))):
-                    await self._add_node(
-                        parent, path, ua.QualifiedName(name, 0), ua.ObjectIds.HasProperty,
-                        ua.ObjectIds.PropertyType, data_type,
-                    )  # fmt: skip
-                await self._server.write_attribute_value(node_id, ua.DataValue(ua.Variant(content)))
+        parent = self._server.get_node(self._id(output.path(part)))
+        for name, (data_type, content) in properties.items():
+            if not self.exists(node_id := self._id(path := (*output.path(part), name))):
+                await self._add_node(
+                    parent, path, ua.QualifiedName(name, 0), ua.ObjectIds.HasProperty,
+                    ua.ObjectIds.PropertyType, data_type,
+                )  # fmt: skip
+            await self._server.write_attribute_value(node_id, ua.DataValue(ua.Variant(content)))
 
     async def _add_node(
         self, parent: Node, path: tuple[str, ...], name: ua.QualifiedName, reference: int,

@@ -16,6 +16,7 @@ from frscn_stream.daemon.settings import Pipeline
 from frscn_stream.daemon.state.asset_sensor import Published
 from frscn_stream.daemon.web import ServiceRefused
 from frscn_stream.errors import InputError
+from frscn_stream.opcua.addresses import PARTS
 from frscn_stream.opcua.history import History
 
 log = logging.getLogger(__name__)
@@ -141,6 +142,8 @@ class Predictions:
                 message = _DECODER.decode(record.value or b"")
                 if not message.values.keys() == message.lower.keys() == message.upper.keys():
                     raise msgspec.DecodeError("its values and bounds have other names")
+                if any({*PARTS} & {*message.answers_of(name)} for name in message.values):
+                    raise msgspec.DecodeError("an answer has the name of a bound, or none")
             except msgspec.DecodeError as error:
                 text = "offset %d of %s is no prediction (%s)"
                 log.warning(text, record.offset, record.topic, error)

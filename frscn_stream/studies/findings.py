@@ -152,9 +152,9 @@ class _Study:
                 ]
             )
         notes = [
-            f"Each is trained on the same rows, and scored on all {len(self.rows):,} later results. "
-            f"With none of them, the RMSE is {figure(rms(self._errors[FROZEN]))}. Fewer samples also "
-            "find a change in the plant later, which a calm spell cannot show."
+            f"Each is trained on the same rows, and scored on all {len(self.rows):,} later "
+            f"results. With none of them, the RMSE is {figure(rms(self._errors[FROZEN]))}. Fewer "
+            "samples also find a change in the plant later, which a calm spell cannot show."
         ]
         return Finding(f"{self._target} with fewer lab results", table, notes)
 

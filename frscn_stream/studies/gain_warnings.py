@@ -5,6 +5,8 @@ label then foretells the input's next move, which it cannot do in a plant that o
 input moves in step with another, nothing says which of them did what.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import stdtr
 
@@ -81,7 +83,7 @@ class _Moves:
     def answer_the_labels(self, k: int) -> bool:
         """Whether a label says more about input k's next moves than the inputs' past does."""
         edges = np.append(0, self._back)
-        past = [self._means(1 - far, 1 - near) for near, far in zip(edges, edges[1:])]
+        past = [self._means(1 - far, 1 - near) for near, far in pairwise(edges)]
         own = np.column_stack([each[:, k] for each in past])
         others = np.hstack(
             [np.delete(each, k, 1) for each in (past[0], sum(past[1:4]), sum(past[4:], past[3]))]

@@ -1,9 +1,8 @@
 """Each input's gain in the plant's units, with an interval from the uncertainty of the weights."""
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
-
-from scipy.special import stdtrit
 
 from frscn_stream.arrays import Vector
 from frscn_stream.learning.members import KalmanMember, RlsMember
@@ -16,7 +15,7 @@ from frscn_stream.studies.step_tests import Point, StepTests
 
 CONFIDENCE = 0.9
 
-_DEGREES = 8  # of freedom: the variances that the interval comes from are estimates too
+_GRADE_DOUBT = 2.0  # a grade's covariance takes the lag and the shared weights as known
 
 
 class Gain(NamedTuple):
@@ -75,8 +74,9 @@ def _gain(
     outputs, features, by_grade = ((a - b) / (2 * swing) for a, b in zip(above, below))
     variance = _variance(model, features) * model.unit**2
     if (grades := model.grades) is not None:
-        variance += by_grade @ grades.covariances[grades.place_of(point.code)] @ by_grade
-    reach = float(stdtrit(_DEGREES, (1 + CONFIDENCE) / 2) * math.sqrt(max(variance, 0.0)))
+        covariance = _GRADE_DOUBT * grades.covariances[grades.place_of(point.code)]
+        variance += by_grade @ covariance @ by_grade
+    reach = NormalDist().inv_cdf((1 + CONFIDENCE) / 2) * math.sqrt(max(variance, 0.0))
     if model.log_from:
         reach *= (above[0][output] + below[0][output]) / 2
     gain = float(outputs[output])

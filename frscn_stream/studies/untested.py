@@ -1,5 +1,7 @@
 """What the labels of a backtest leave out: a part of each batch, or of a cycle that a tag shows."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from frscn_stream.arrays import Indices, Matrix, Vector
@@ -34,7 +36,7 @@ def untested_in_batches(ages: Vector, rows: Indices) -> str:
         return ""
     places = np.sort(batch_progress(ages)[rows])
     gaps = [f"the first {places[0]:.0%}"] * bool(places[0] > _END_GAP)
-    gaps += [f"from {a:.0%} to {b:.0%}" for a, b in zip(places, places[1:]) if b - a > _INNER_GAP]
+    gaps += [f"from {a:.0%} to {b:.0%}" for a, b in pairwise(places) if b - a > _INNER_GAP]
     gaps += [f"the last {1 - places[-1]:.0%}"] * bool(1 - places[-1] > _END_GAP)
     if not gaps:
         return ""
@@ -59,5 +61,6 @@ def untested_range(inputs: Matrix, rows: Indices, tags: list[str | None]) -> str
         return ""
     return (
         f"No result was sampled while {tags[k]} was {('below', 'above')[side]} "
-        f"{figure(ends[side, k])}, which is {shares[side, k]:.0%} of the time, so that was not tested."
+        f"{figure(ends[side, k])}, which is {shares[side, k]:.0%} of the time, so that was "
+        "not tested."
     )

@@ -110,7 +110,9 @@ def test_the_forecast_beats_no_change_and_its_interval_holds(request, name, rows
 def test_the_forecast_is_what_is_published_later_if_nothing_moves():
     inputs, labels = TANK.table.select("heat", "feed"), TANK.table["lab"]
     # The instrument checks would take tags that stand still for frozen ones.
-    tuned = frscn_stream.tune(inputs[:TRAIN], labels[:TRAIN], ahead=9, nodes=0, instrument_checks=False)
+    tuned = frscn_stream.tune(
+        inputs[:TRAIN], labels[:TRAIN], ahead=9, nodes=0, instrument_checks=False
+    )
     model, x = frscn_stream.FRSCNRegressor(tuned), {"heat": 82.0, "feed": 45.0}
     forecast, now = model.answers_one(x)["lab"]["ahead"], model.predict_one(x)
     later = model.predict_many(pl.DataFrame([x] * 10))[-1]

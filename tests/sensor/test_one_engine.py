@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from frscn_stream.estimators.name_columns import with_codes
 from frscn_stream import FRSCNRegressor, backtest, load
+from frscn_stream.estimators.name_columns import with_codes
 from frscn_stream.historian.messages.decoder import native_message
 from frscn_stream.historian.readings import Readings
 from frscn_stream.sensor.fitted_sensor import FittedSensor
@@ -169,5 +169,11 @@ def test_backtest_replay_regressor_and_daemon_agree(frscn, tmp_path, seed):
 
 @pytest.mark.parametrize("fixed", [{}, {"max_adaptation": 3.0}])
 def test_they_agree_through_a_promotion(frscn, tmp_path, fixed):
-    fixed = {"every": 3, "learn": True, "regrow": True, "update": "projection", "gain": 0.05} | fixed
+    fixed = {
+        "every": 3,
+        "learn": True,
+        "regrow": True,
+        "update": "projection",
+        "gain": 0.05,
+    } | fixed
     assert compare(frscn, tmp_path, 0, **fixed).promotions > 0

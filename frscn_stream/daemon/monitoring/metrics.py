@@ -21,7 +21,10 @@ from frscn_stream.daemon.incidents import Incidents
 from frscn_stream.daemon.kafka.transactions import Batch
 from frscn_stream.daemon.settings import Pipeline
 from frscn_stream.daemon.state.asset_sensor import AssetSensor, Totals
-from frscn_stream.model.quality import ADAPTATION_LIMIT, NO_EVIDENCE
+from frscn_stream.instruments.faults import Fault
+from frscn_stream.model.model import Model
+from frscn_stream.model.outlook import FROM
+from frscn_stream.model.quality import ADAPTATION_LIMIT, NO_EVIDENCE, NOT_RUNNING
 from frscn_stream.sensor.scores import WINDOW
 from frscn_stream.sensor.sensor import QUALITY_NAMES, Sensor
 
@@ -38,10 +41,18 @@ _HELP = {
     "prediction": "The latest prediction.",
     "prediction_lower": "The lower bound of the latest prediction.",
     "prediction_upper": "The upper bound of the latest prediction.",
+    "off_spec": "The chance that the output is off spec at the latest row.",
+    "ahead": "The latest prediction for later on, if the inputs stay as they are.",
+    "ahead_lower": "The lower bound of that prediction.",
+    "ahead_upper": "The upper bound of that prediction.",
+    "contribution": "A part of the latest prediction, in the output's units.",
     "label": "The latest accepted label.",
     "quality": "Of the latest prediction: 0 good, 1 uncertain, 2 bad.",
     "fire_strength": "How much each rule applies to the latest row.",
     "tag_staleness_ratio": "Age of a used tag's last good reading over its maximum age.",
+    "tag_fault": "Of a used tag: "
+    + ", ".join(f"{each.value} {each.name.lower()}" for each in Fault)
+    + ".",
     "silence_seconds": "Time since an input last came with a newer time.",
     "model_info": "The model file that the sensor started from, and its revision since.",
     "model_file_unusable": "1 if the model file has changed to one that cannot be used.",
@@ -206,3 +217,19 @@ def _sensor_samples(sensor: Sensor) -> Iterator[Sample]:
             values = (prediction.value, *prediction.interval)
             for name, value in zip(("prediction", "prediction_lower", "prediction_upper"), values):
                 yield name, {"output": output}, value
+        for output, answers in zip(sensor.model.outputs, latest.answers):
+            for name, value in answers.items():
+                if name.startswith(FROM):
+                    yield "contribution", {"output": output, "part": name.removeprefix(FROM)}, value
+                else:
+                    yield name, {"output": output}, value
+        if NOT_RUNNING not in latest.reasons and "excluded" not in latest.reasons:
+            yield from _tag_faults(sensor.model)
+
+
+def _tag_faults(model: Model) -> Iterator[Sample]:
+    """A tag that is not used is there only while it disagrees with one that is."""
+    if (checks := model.learner.checks) is not None:
+        faults = {checks.column(tag): Fault.NONE for tag in checks.tags} | checks.named()
+        for column, fault in faults.items():
+            yield "tag_fault", {"tag": model.inputs[column]}, fault.value

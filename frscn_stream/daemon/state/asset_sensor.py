@@ -12,6 +12,7 @@ from frscn_stream.daemon.state.store import JournalEntry, Snapshot, apply
 from frscn_stream.historian.readings import Readings
 from frscn_stream.historian.rows.label_queue import MissedLabel
 from frscn_stream.historian.times import as_datetime, format_time
+from frscn_stream.model.outlook import Answers
 from frscn_stream.sensor.sensor import QUALITY_NAMES, PredictedRow, Sensor
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,12 @@ class Published(msgspec.Struct, gc=False):
     reasons: list[str]
     model: str = ""  # a topic may still hold messages from before these two were added
     revision: int = 0
+    answers: dict[str, Answers] | msgspec.UnsetType = (
+        msgspec.UNSET
+    )  # by output, if any were asked for
+
+    def answers_of(self, output: str) -> Answers:
+        return {} if self.answers is msgspec.UNSET else self.answers.get(output, {})
 
 
 class Totals(NamedTuple):
@@ -175,10 +182,12 @@ class AssetSensor:
         for name, prediction in zip(snapshot.sensor.model.outputs, row.predictions):
             values[name] = prediction.value
             lower[name], upper[name] = prediction.interval
+        answers = {name: own for name, own in zip(values, row.answers) if own}
         return msgspec.json.encode(
             Published(
                 as_datetime(row.time), self.asset, self.name, values, lower, upper,
                 QUALITY_NAMES[row.quality], row.reasons, snapshot.fingerprint, row.revision,
+                answers or msgspec.UNSET,
             )
         )  # fmt: skip
 

@@ -1,7 +1,7 @@
 """JSON and JSON Lines: saved messages, read by the daemon's own decoders, or plain records."""
 
 from collections import defaultdict
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -42,9 +42,7 @@ def read_json(data: bytes, export: Export, options: ReadOptions) -> Table | list
         missing = frozenset(options.missing)
         decoder = Decoder(cast(Format, format_), options.timezone, options.time_unit, missing)
     if options.name_columns:
-        decoder = _KeepingDecoder(
-            **{f.name: getattr(decoder, f.name) for f in fields(decoder) if f.init}
-        )
+        decoder = decoder.keeping_names()
     file = Path(export.name.removesuffix(".gz")).stem
     key = file if decoder.format == "pi-web-api" else None  # a single stream has no other name
     series: dict[tuple[str | None, Origin, str], dict[str, list[tuple[int, float, bool]]]] = {}
@@ -71,19 +69,6 @@ def read_json(data: bytes, export: Export, options: ReadOptions) -> Table | list
         for (asset, origin, kind), by_tag in series.items()
         for tag, rows in by_tag.items()
     ]
-
-
-class _Written(float):
-    """A value as a number, and as the message had it."""
-
-    written: Any
-
-
-class _KeepingDecoder(Decoder):
-    def _number(self, value: Any) -> float:
-        number = _Written(super()._number(value))
-        number.written = value if isinstance(value, str | int | float) else None
-        return number
 
 
 def _found(

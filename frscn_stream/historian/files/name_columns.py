@@ -13,13 +13,8 @@ from frscn_stream.historian.files.cells import CellType
 from frscn_stream.historian.files.headings import plain, words
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.tables import Table, as_text
-from frscn_stream.historian.names import name_code
+from frscn_stream.historian.names import reading_code
 
-_NO_NAME = re.compile(
-    r"(?i)\W*|#(n/?a|[a-z/0]+[!?])|n/a|nan|null|bad( input| quality)?|no data|i/o timeout"
-    r"|comm fail|pt created|scan off|intf shut|calc failed|shutdown"
-    r"|(grand |sub)?totals?:?|sum|summe|gesamt|mean|average"
-)
 _LIKE_AN_EXPONENT = r"^\d{2,}E\d+$"
 _MOST_GRADES = 200
 _SHORTEST_BATCH = 5  # lines, where the heading does not say that it is one
@@ -28,10 +23,8 @@ _LEAST_BATCHES = 3
 
 def code_of(name: object, spellings: dict[float, str], missing: list[float]) -> float:
     """NaN for what a historian writes in place of a name. A name is added to `spellings`."""
-    text = "" if name is None else str(name).strip()
-    if _NO_NAME.fullmatch(text) or (code := name_code(text)) in missing:
-        return np.nan
-    spellings.setdefault(code, re.sub(r"^(-?\d+)\.0$", r"\1", text))
+    if not np.isnan(code := reading_code(name, missing)):
+        spellings.setdefault(code, re.sub(r"^(-?\d+)\.0$", r"\1", str(name).strip()))
     return code
 
 

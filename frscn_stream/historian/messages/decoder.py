@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import UTC, tzinfo
 from itertools import accumulate
 from typing import Any, Literal, NamedTuple
@@ -17,6 +17,7 @@ from frscn_stream.historian.messages.gateways import Raw
 from frscn_stream.historian.messages.mapping import FieldMapping, mapped, value_at
 from frscn_stream.historian.messages.memory import Senders
 from frscn_stream.historian.messages.origins import Origin
+from frscn_stream.historian.names import Written
 from frscn_stream.historian.quality import BAD, GOOD, UNCERTAIN, quality_of
 from frscn_stream.historian.readings import (
     MAX_MESSAGE_BYTES,
@@ -54,6 +55,10 @@ class Decoder:
     tag_pattern: re.Pattern[str] | None = None
     asset_from_key: bool = False
     _senders: Senders = field(default_factory=Senders, init=False, compare=False)
+
+    def keeping_names(self) -> "Decoder":
+        """A new one, whose values are `Written` unless they were sent as floats."""
+        return _NameKeeper(**{f.name: getattr(self, f.name) for f in fields(self) if f.init})
 
     def decode(self, data: bytes, topic: str = "", key: str | None = None) -> list[Readings]:
         """The readings alone, under the names that the message gives them."""
@@ -182,6 +187,14 @@ class Decoder:
         except (TypeError, ValueError, OverflowError):
             return math.nan
         return number if math.isfinite(number) and number not in self.missing else math.nan
+
+
+class _NameKeeper(Decoder):
+    def _number(self, value: Any) -> float:
+        number = super()._number(value)
+        if isinstance(value, Written):
+            return Written.of(number, value.written)
+        return Written.of(number, value) if isinstance(value, str | int) else number
 
 
 def parse_message(data: bytes) -> Any:

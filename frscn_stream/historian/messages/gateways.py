@@ -11,6 +11,7 @@ from typing import Any
 from frscn_stream.errors import InputError
 from frscn_stream.historian.messages.memory import Sender
 from frscn_stream.historian.messages.origins import Origin, Part, Use
+from frscn_stream.historian.names import Written
 from frscn_stream.historian.quality import BAD, GOOD, UNCERTAIN, Quality, quality_of
 from frscn_stream.historian.readings import MAX_TAGS
 
@@ -85,10 +86,18 @@ def pi_web_api(stream: dict[str, Any], key: str | None) -> Iterator[Raw]:
         value = item.get("Value")
         quality = UNCERTAIN if item.get("Questionable") else GOOD
         if isinstance(value, dict):  # a digital state; a system state's number is not a reading
-            value = None if value.get("IsSystem") else value.get("Value")
+            value = None if value.get("IsSystem") else _state(value)
         if item.get("Good") is False or item.get("Errors"):
             quality = BAD
         yield item["Timestamp"], name, value, quality
+
+
+def _state(state: dict[str, Any]) -> Any:
+    """As a grade, it goes by the name that PI's other exports show."""
+    number, name = state.get("Value"), state.get("Name")
+    return (
+        Written.of(number, name) if type(number) is int and abs(number) < 2**53 and name else number
+    )
 
 
 def pi_streams(document: dict[str, Any]) -> list[dict[str, Any]]:
