@@ -1,4 +1,4 @@
-"""Off-spec chances, forecasts, ramps and fewer samples, on the simulated column and on real data."""
+"""Off-spec chances, forecasts, ramps and fewer samples, on simulated and on real data."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -111,7 +111,7 @@ def main() -> None:
     table(["Case", *counts], map(alarms, found))
     table(["Case", "Forecast's error over no change's", "In its interval"], map(ahead, found))
     table(
-        ["Case", "Largest step at a label", "With the ramp", "Its cost in error"], map(ramp, found)
+        ["Case", "Largest move at a label", "With the ramp", "Its cost in error"], map(ramp, found)
     )
     table(["Case", "Error with half the labels", "With a quarter"], map(fewer, found))
 

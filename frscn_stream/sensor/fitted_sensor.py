@@ -60,7 +60,8 @@ class FittedSensor:
             name if isinstance(name, str) else y for name, y in zip(model.outputs, unnamed)
         ]
         model.learner.washout = max(model.learner.washout, WASHOUT)
-        plan = Plan(model.inputs, model.outputs, [_MAX_AGE] * len(model.inputs))
+        names: dict[str, dict[float, str]] = {model.inputs[k]: {} for k in choices.name_inputs}
+        plan = Plan(model.inputs, model.outputs, [_MAX_AGE] * len(model.inputs), names=names)
         return cls(model, plan, labels, choices, True, fingerprint)
 
     @classmethod

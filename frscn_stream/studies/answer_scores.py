@@ -1,5 +1,6 @@
 """How good a backtest's off-spec chances and forecasts were, and what made its largest moves."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ class SpecScore(NamedTuple):
         places = np.searchsorted(BANDS[1:-1], self.chances, "right")
         return [
             Band(low, high, int(own.sum()), self.chances[own].mean(), self.outside[own].mean())
-            for at, (low, high) in enumerate(zip(BANDS, BANDS[1:]))
+            for at, (low, high) in enumerate(pairwise(BANDS))
             if (own := places == at).any()
         ]
 

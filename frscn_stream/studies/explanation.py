@@ -74,7 +74,7 @@ def ranking(fitted: FittedSensor) -> dict[str, list[Influence]]:
     steps, ranked = StepTests(fitted), {}
     points = steps.grades[:_MOST_GRADES] or [steps.usual]
     found = [_influences(steps, points, k) for k in steps.tags]
-    if steps.in_batches:
+    if len(steps.usual.inputs) > 1:
         found.append([_of_age(steps, course) for course in steps.course(steps.usual).T])
     if (grade := fitted.choices.grade) is not None and len(steps.grades) > 1:
         found.append(_of_grades(steps, fitted.model.inputs[grade]))

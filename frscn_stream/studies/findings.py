@@ -123,8 +123,9 @@ class _Study:
             causes = ", ".join(
                 f"{name} {'+' if part >= 0 else ''}{figure(part)}" for name, part in named + rest
             )
+            since = self._export.format_time(int(run.times[start]))
             notes.append(
-                f"In the {self._span(stop - start)} from {self._export.format_time(int(run.times[start]))} "
+                f"In the {self._span(stop - start)} from {since} "
                 f"it {'rose' if change > 0 else 'fell'} by {figure(abs(change))}: {causes}."
             )
         return Finding(f"{self._target}: the largest moves", [], notes or ["It did not move."])

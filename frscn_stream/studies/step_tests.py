@@ -53,7 +53,8 @@ class StepTests:
             archived = ArchivedRows.of(fitted)
         course = self._typical_batch(archived) if self.in_batches else self.mean[None]
         self.grades = self._grades(course, archived)
-        blend = sum((each.share * each.grade_weights for each in self.grades), np.zeros((1, 1)))
+        shared = np.zeros((1, 1 + len(self._lag.places) if self._lag else 1))
+        blend = sum((each.share * each.grade_weights for each in self.grades), shared)
         self.usual = Point(None, NO_GRADE, 1.0, course, blend)
 
     @property

@@ -61,6 +61,6 @@ def untested_range(inputs: Matrix, rows: Indices, tags: list[str | None]) -> str
         return ""
     return (
         f"No result was sampled while {tags[k]} was {('below', 'above')[side]} "
-        f"{figure(ends[side, k])}, which is {shares[side, k]:.0%} of the time, so that was "
+        f"{figure(float(ends[side, k]))}, which is {shares[side, k]:.0%} of the time, so that was "
         "not tested."
     )

@@ -112,11 +112,14 @@ def prometheus(tmp_path):
         process.wait()
 
 
-def test_prometheus_scrapes_the_daemon_and_every_panel_has_data(site, column, prometheus):
+def test_prometheus_scrapes_the_daemon_and_every_panel_has_data(frscn, site, column, prometheus):
     asset = 'column "1"\\\n{x}'  # a name must stay text in a label
     messages = fleet([asset], 2200)
     site.create(site.readings)
-    site.configure({"butane": column.model})
+    small = ["--target=butane", "--label-delay=30m", "--rules=2", "--nodes=10", "--lags=0,1,2-7"]
+    asked = ["--spec=..2", "--ahead=5m", "--contributions"]
+    frscn("fit", column.history, *small, *asked, "--out", model := site.folder / "asked.frscn")
+    site.configure({"butane": model})
     site.send(messages[:20])
     daemon = site.start()
     query = prometheus(daemon)

@@ -1,4 +1,4 @@
-"""Turn the names of grades and batches in live readings into their codes, as reading a file does."""
+"""Turn the names of grades and batches in live readings into codes, as for a file."""
 
 from collections.abc import Container
 

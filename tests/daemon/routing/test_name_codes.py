@@ -149,3 +149,10 @@ def test_a_replay_says_that_the_model_needs_the_grade(frscn, model, tmp_path):
     said = frscn("replay", live, "--model", model, "--out", tmp_path / "out.csv", code=2).err
     assert "the model needs the grade" in said
     assert "product" in said
+
+
+def test_a_model_that_a_regressor_saved_gets_codes_too(tmp_path):
+    tuned = frscn_stream.tune(TABLE.drop("time", "lab"), TABLE["lab"], grade="product", nodes=0)
+    frscn_stream.FRSCNRegressor(tuned).save(path := tmp_path / "model.frscn")
+    (readings,) = decoder(path)(json.dumps({"time": TIME, "values": {"product": "60E1"}}).encode())
+    assert readings.values == {"product": name_code("60E1")}
