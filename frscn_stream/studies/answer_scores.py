@@ -35,7 +35,7 @@ class SpecScore(NamedTuple):
     chances: Vector
     outside: Mask
     alarms: Mask  # whether the sensor said off spec, and its prediction was not bad
-    leads: Vector  # rows from an alarm's start to the result, for those caught after one on spec
+    leads: Vector  # rows from an alarm's start to the result, for the first of each off-spec run
 
     @classmethod
     def of(cls, result: Backtest, output: int) -> "SpecScore":

@@ -95,7 +95,7 @@ class _Study:
         ]
         if len(score.leads):
             notes.append(
-                f"For the {len(score.leads):,} caught just after a result on spec, the alarm came "
+                f"For the {len(score.leads):,} of those that began an off-spec run, the alarm came "
                 f"a median of {self._span(round(np.median(score.leads)))} before the lab's result."
             )
         return Finding(f"{self._target}: the chance of being off spec", table, notes)
