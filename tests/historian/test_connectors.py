@@ -39,7 +39,10 @@ def test_the_source_block_reads_the_sample(folder):
     else:
         values = (folder / "sample.jsonl").read_bytes().splitlines()
     decoder = SourceDecoder(
-        source, SimpleNamespace(has_inputs=bool, covering=lambda _: []), 0, alone=True
+        source,
+        SimpleNamespace(has_names=False, has_inputs=bool, covering=lambda _: []),
+        0,
+        alone=True,
     )
     records = [
         SimpleNamespace(topic=source.topic, key=None, value=value, timestamp=-1) for value in values

@@ -11,6 +11,7 @@ START = 1_740_000_000
 CATALOGUE = SimpleNamespace(
     has_inputs=lambda readings: "u" in readings.values,
     has_use_for=lambda readings: "other" not in readings.values,
+    has_names=False,
 )
 
 

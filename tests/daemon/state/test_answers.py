@@ -13,19 +13,8 @@ ASKED = ["--spec=..2", "--ahead=5m", "--contributions", "--ramp=10m"]
 
 
 @pytest.fixture(scope="module")
-def fit(frscn, column, tmp_path_factory):
-    def fitted(*flags):
-        path = tmp_path_factory.mktemp("model") / "model.frscn"
-        small = ["--target=butane", "--label-delay=30m", "--lags=0,1,2-3,4-7,8-15", "--no-regrow"]
-        frscn("fit", column.history, *small, *flags, "--out", path)
-        return path
-
-    return fitted
-
-
-@pytest.fixture(scope="module")
 def asked(fit):
-    return fit("--nodes=0", *ASKED)
+    return fit(*ASKED)
 
 
 def metrics(stored):
@@ -64,7 +53,7 @@ def test_a_new_model_file_is_blended_in(asked, fit):
     messages, steps = fleet("a", 230, drift_from=10**6), []
     (first := StoredShard(asked)).commit(messages[:200])
     for ramp in ([], ["--ramp=10m"]):
-        other = fit("--nodes=0", "--inputs=feed_flow,top_pressure", *ramp)
+        other = fit("--inputs=feed_flow,top_pressure", *ramp)
         (second := StoredShard(other, first.records)).commit(messages[200:])
         steps.append(published(second.of("a"))[0][0] - published(first.of("a"))[-1][0])
     assert abs(steps[0]) > 0.05

@@ -11,17 +11,6 @@ from tests.support.stored import StoredShard
 
 
 @pytest.fixture(scope="module")
-def fit(frscn, column, tmp_path_factory):
-    def fitted(*flags):
-        path = tmp_path_factory.mktemp("model") / "model.frscn"
-        small = ["--target=butane", "--label-delay=30m", "--nodes=0", "--lags=0,1,2-3,4-7,8-15"]
-        frscn("fit", column.history, *small, *flags, "--out", path)
-        return path
-
-    return fitted
-
-
-@pytest.fixture(scope="module")
 def other(fit):
     return fit()
 

@@ -18,7 +18,9 @@ def live(messages, inputs, targets=(), **source):
     """What a sensor with these tags is given, in the form of `found`, and the dead letters."""
     plan = SimpleNamespace(tags=list(inputs), targets=list(targets))
     definition = SimpleNamespace(plans=[plan])
-    catalogue = SimpleNamespace(covering=lambda _: [definition], has_inputs=bool, has_use_for=bool)
+    catalogue = SimpleNamespace(
+        covering=lambda _: [definition], has_inputs=bool, has_use_for=bool, has_names=False
+    )
     decoder, given, problems = (
         SourceDecoder(Source(topic="t", **source), catalogue, 0, True),
         {},
