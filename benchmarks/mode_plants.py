@@ -71,10 +71,11 @@ def fermenter(seed: int, batches: int) -> pl.DataFrame:
     return pl.concat(tables)
 
 
-def kiln(seed: int, days: int, half_rate: tuple[int, int]) -> pl.DataFrame:
-    """Material takes two hours to pass through, and an hour to mix. At half rate, twice that."""
+def kiln(seed: int, days: int, *half_rate: tuple[int, int]) -> pl.DataFrame:
+    """Material takes two hours to pass through, and an hour to mix. It takes twice that
+    between each pair of days at `half_rate`."""
     random, day = RandomSignals(seed, days * DAY), np.arange(days * DAY) / DAY
-    slow = (half_rate[0] <= day) & (day < half_rate[1])
+    slow = sum((first <= day) & (day < last) for first, last in half_rate)
     rate = response(1 - slow / 2, time_constant=6) * (1 + 0.04 * random.slow(100))
     heat, moisture = 0.7 * (random.steps(30) + random.slow(15)), random.slow(25)
     # On an even scale of volume, the plant is an ordinary one.

@@ -70,7 +70,7 @@ def simulated(seed: int) -> dict[str, list[float]]:
     later = (plant["batch"] >= "B035").to_numpy()
     spells = {"Batches, every row": later}
     found |= compared(plant, spells, plant[TRUTH].std(), int((~later).sum()), batch="batch")
-    plant = plants.kiln(seed, 110, half_rate=(70, 100))
+    plant = plants.kiln(seed, 110, (70, 100))
     day = np.arange(len(plant)) // DAY
     spells = {
         "Half throughput": (day >= 70) & (day < 100),

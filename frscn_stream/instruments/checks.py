@@ -31,6 +31,7 @@ class InstrumentChecks(Struct):
     calibrations: Vector  # for each of the model's inputs: a lasting offset that is taken off
     lasting_rows: int  # after which a fault is for good
     label_weight: float  # labels in quick succession share their errors, and each says less
+    sources: IndexMatrix  # pairs of signals: a calculated input, and a tag that it is made from
     signature: StopSignature | None = None
     first_whole_row: int = 0  # those before it may be averages
     stopped: bool = False
@@ -60,6 +61,9 @@ class InstrumentChecks(Struct):
             self.values[k] = self.readings[k] = inputs[k] - self.calibrations[k]
             self.faults[k] = 0
         signals.take(self.readings, self.habits, row < self.first_whole_row)
+        for made, source in self.sources:  # a formula goes on moving when one of its tags sticks
+            if signals.faults[source] == Fault.FROZEN.value:
+                signals.faults[made] = self.faults[signals.columns[source]] = Fault.FROZEN.value
         for at in range(len(self.doubted)):
             self.doubted[at] = signals.faults[at]
         for tag in self.tags:
@@ -165,6 +169,10 @@ class InstrumentChecks(Struct):
         faults = {self.column(tag): Fault(tag.fault) for tag in self.tags if tag.fault}
         for tag in (tag for tag in self.tags if tag.fault == Fault.DISAGREEING):
             faults.setdefault(int(self.signals.columns[tag.rival()[0]]), Fault.DISAGREEING)
+        for column in self.signals.columns[self.sources[:, 1]][
+            self.signals.faults[self.sources[:, 1]] == Fault.FROZEN
+        ]:
+            faults[int(column)] = Fault.FROZEN
         return faults
 
     def settle_suspicions(self, faulty: set[int]) -> None:

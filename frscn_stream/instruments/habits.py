@@ -46,7 +46,7 @@ class Habits(Struct):
         """Like a valve that is shut or wide open, which may stay there for any time."""
         low, high = self.lowest[column], self.highest[column]
         beyond = max(low - value, value - high) / (high - low)
-        return bool(abs(beyond) < _AT_LIMIT or (0 < beyond < 0.5 and value == math.floor(value)))
+        return bool(abs(beyond) < _AT_LIMIT or (0 < beyond < 0.5 and value in (0.0, 100.0)))
 
 
 def usual_peak(statistic: Vector) -> float:

@@ -65,11 +65,16 @@ class PartnerSearch:
         self._n_lags = len(timescales.lag_rates)
         self._grams = np.array([each.T @ each for each in np.array_split(self._table, _FOLDS)])
 
-    def estimates(self, k: int, first_whole: int, response_rate: float) -> Estimates:
-        """Its `partners` are columns. Rows before `first_whole` may be averages."""
-        partners = self._extended(k, [], _PARTNERS, [])
+    def estimates(
+        self, k: int, first_whole: int, response_rate: float, barred: list[int]
+    ) -> Estimates:
+        """Its `partners` are columns, and none of `barred`. Rows before `first_whole` may be
+        averages."""
+        partners = self._extended(k, [], _PARTNERS, barred)
         if partners:
-            partners = partners[:1] + self._extended(k, partners[1:], _RESERVES, partners[:1])
+            partners = partners[:1] + self._extended(
+                k, partners[1:], _RESERVES, [partners[0], *barred]
+            )
         weights, optimism = self._weights(k, partners)
         readings = (self._values[:, k] - self._means[k]) * self._gains[k]
         rows = np.flatnonzero(np.isfinite(readings))
@@ -79,8 +84,18 @@ class PartnerSearch:
         if len(rows) < 2 * _STRETCHES:
             count = weights.shape[1]
             ones, rate = np.ones(count), self._timescales.usual_rate
+            decays = ones * math.exp(-(len(rows) + 1) / len(readings))  # it may move at any time
             return Estimates(
-                np.array(partners), weights, ones, ones, ones, rate, math.inf, math.inf, math.inf, 0
+                np.array(partners),
+                weights,
+                ones,
+                decays,
+                ones,
+                rate,
+                math.inf,
+                math.inf,
+                math.inf,
+                0,
             )
         residuals = (
             readings[rows, None] - self._lagged(np.array(partners, np.int64))[rows] @ weights

@@ -19,6 +19,7 @@ _MISSED_LABELS = 2.0  # in a spell's time, at the least
 _SAMPLED = 0.25  # of the usual labels, that show a plant to be running
 _FAR, _NEAR = 1.0, 0.25  # beyond the sampled range, in its own span
 _MOST_TAGS = 12
+_STOPPED = 0.25  # of the way from a tag's stopped value to its usual one
 
 
 class SampledRange(NamedTuple):
@@ -41,7 +42,7 @@ class SampledRange(NamedTuple):
 
 
 class StopSignature(Struct):
-    """The plant is stopped while most of these tags are nearer to where they were in its stops."""
+    """The plant is stopped while most of these tags are near to where they were in its stops."""
 
     columns: Indices
     running: Vector
@@ -53,7 +54,8 @@ class StopSignature(Struct):
         near = heard = 0
         for at, column in enumerate(self.columns):
             heard += not math.isnan(row[column])
-            near += abs(row[column] - self.stopped[at]) < abs(row[column] - self.running[at])
+            way = abs(self.running[at] - self.stopped[at])
+            near += abs(row[column] - self.stopped[at]) < _STOPPED * way
         return otherwise if 2 * heard <= len(self.columns) else 2 * near > heard
 
 
@@ -78,7 +80,9 @@ def find_stops(values: Matrix, labelled: Indices, first: int) -> tuple[Mask, Sto
         return np.zeros(len(values), bool), None
     own = values[:, columns]
     signature = StopSignature(columns, sampled.median[columns], np.nanmedian(own[stopped], axis=0))
-    near = np.abs(own - signature.stopped) < np.abs(own - signature.running)
+    near = np.abs(own - signature.stopped) < _STOPPED * np.abs(
+        signature.running - signature.stopped
+    )
     stopped = 2 * near.sum(axis=1) > len(columns)
     outside = SampledRange(*(each[columns] for each in sampled)).is_far(own, _NEAR).sum(axis=1)
     for start, stop in spells(stopped | (outside > 1)):

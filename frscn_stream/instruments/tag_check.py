@@ -13,7 +13,7 @@ import numpy as np
 from frscn_stream.arrays import Indices, Matrix, Vector
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.compilation.structs import Struct
-from frscn_stream.instruments.faults import Fault
+from frscn_stream.instruments.faults import Fault, has_no_reading
 from frscn_stream.instruments.signals import Signals
 from frscn_stream.instruments.suspicion import Suspicion, evidence
 from frscn_stream.network.kernels import copy_into
@@ -179,7 +179,10 @@ class TagCheck(Struct):
     def _compare(self, reading: float, move: float, signals: Signals, row: int) -> None:
         estimates, suspicion, choice = self.estimates, self.suspicion, self.choice
         jump = reading - self.now[choice] - self.latest[choice]
-        if self.readings and self.fault != Fault.NOISY.value and move:
+        if self.readings and has_no_reading(self.fault):  # as when a transmitter has been swapped
+            if abs(jump) > _ISOLATED * math.sqrt(self.unknown) * estimates.spreads[choice]:
+                self._is_step(jump, abs(jump), row)
+        elif self.readings and self.fault != Fault.NOISY.value and move:
             own = min(abs(jump), abs(move)) * (jump * move > 0)
             if not self._is_step(jump, own, row):
                 self.unrest += RECENT_RATE * (jump**2 - self.unrest)

@@ -16,7 +16,8 @@ class Batches(Struct):
     starts: Matrix  # (2, the network's inputs): the range in which each is when a batch starts
     code: float = math.nan
     age: int = -1  # in rows
-    missed: bool = False  # the first rows of this batch, so that its age and totals are wrong
+    incomplete: bool = False  # rows of this batch were missed, so its age and totals are wrong
+    estimated_rows: int = 0  # of this batch, in which a stand-in was used
 
     @compiled
     def starts_at(self, code: float) -> bool:

@@ -143,12 +143,11 @@ class GradeParts(Struct):
 
     @compiled
     def has_new_grade(self, slots: Matrix) -> bool:
-        count = 0
+        """More than a little of what is in the plant is of no grade that it knows."""
+        known = 0.0
         for slot in slots:
-            count += (
-                slot[STRENGTH] > _PRESENT and self.labels[self.place_of(slot[CODE])] < _KNOWN_AFTER
-            )
-        return count > 0
+            known += slot[STRENGTH] * (self.labels[self.place_of(slot[CODE])] >= _KNOWN_AFTER)
+        return known < 1 - _PRESENT
 
     @compiled
     def limits_at(self, slots: Matrix) -> tuple[float, float]:
@@ -160,7 +159,7 @@ class GradeParts(Struct):
                 own = (limits[1], limits[2]) if limits[0] == slot[CODE] else own
             if slot[STRENGTH] > _PRESENT:
                 low, high = min(low, own[0]), max(high, own[1])
-        return low, high
+        return (low, high) if low <= high else (-math.inf, math.inf)
 
     @compiled
     def lacks_entry(self, slots: Matrix) -> bool:

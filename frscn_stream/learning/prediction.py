@@ -23,7 +23,7 @@ class Flag(enum.IntEnum):
     TOO_LITTLE_LEFT = 512
     STOPPED = 1024
     NEW_GRADE = 2048
-    START_MISSED = 4096  # of the batch
+    INCOMPLETE_BATCH = 4096
     STAND_IN = 8192
     INEXACT = 16384  # the instruments may add more than the usual error; no reason in itself
 

@@ -13,7 +13,8 @@ from frscn_stream.learning.prediction import Flag, Prediction
 from frscn_stream.learning.row_buffer import RowBuffer
 from frscn_stream.network.kernels import SPIKED, UNFAMILIAR, copy_into, step
 
-_UNUSABLE = Flag.TOO_LITTLE_LEFT.value | Flag.START_MISSED.value
+_UNUSABLE = Flag.TOO_LITTLE_LEFT.value | Flag.INCOMPLETE_BATCH.value
+_ESTIMATED = 0.05  # of the longest batch's rows, that may have had a stand-in
 
 
 def look(learner: Learner, block: Block) -> None:
@@ -92,10 +93,13 @@ def _predict_row(
     if batches is not None:
         age = 0 if starting else batches.age + 1
         sample.inputs[learner.layers.age_input] = age
-        missed = batches.is_unlike_a_start(sample.inputs) if age == 0 else batches.missed
-        flags, unchanged = flags | Flag.START_MISSED.value * missed, False
+        estimated = batches.estimated_rows * (age > 0) + (flags & Flag.STAND_IN.value > 0)
+        incomplete = batches.is_unlike_a_start(sample.inputs) if age == 0 else batches.incomplete
+        incomplete |= age > 0 and learner.rows < learner.settles_at  # after a gap or a stop
+        incomplete |= estimated * learner.layers.inputs[1, learner.layers.age_input] > _ESTIMATED
+        flags, unchanged = flags | Flag.INCOMPLETE_BATCH.value * incomplete, False
         if advancing:
-            batches.age, batches.missed = age, missed
+            batches.age, batches.incomplete, batches.estimated_rows = age, incomplete, estimated
             batches.code = block.inputs[at, batches.column] if starting else batches.code
     if lag is not None:
         lag.write_next(block.inputs[at, lag.column], sample.inputs, sample.grades, advancing)

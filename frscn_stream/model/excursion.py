@@ -31,6 +31,8 @@ class Excursion(msgspec.Struct):
     def behind_miss(cls, archive: Archive, row: int, tuned_from: int) -> "Excursion | None":
         """One that was under way at `row`, and still is."""
         labelled = np.unique(archive.labels_between(max(archive.start, tuned_from), row)[:, ROW])
+        for start, stop in archive.set_aside:  # the sensor has been made to forget those
+            labelled = labelled[(labelled < start) | (labelled >= stop)]
         if len(labelled) < _FEWEST_LABELS:
             return None
         values = archive.values_at(np.r_[labelled, row, archive.end - 1].astype(np.int64))

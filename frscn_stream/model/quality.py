@@ -23,7 +23,7 @@ _WORDS = {
     Flag.NO_EVIDENCE: NO_EVIDENCE,
     Flag.TOO_LITTLE_LEFT: "too few sound tags",
     Flag.NEW_GRADE: "new grade",
-    Flag.START_MISSED: "unusual batch start",
+    Flag.INCOMPLETE_BATCH: "incomplete batch",
 }
 
 Flags = tuple[int, ...]

@@ -47,6 +47,8 @@ def _checks(checks: schema.InstrumentChecks, n_inputs: int, n_outputs: int) -> N
     by_tag = {*signals.__struct_fields__} - {"rates", "lagged"}
     require_shapes(signals, rates=lags, lagged=(watched, lags), **dict.fromkeys(by_tag, watched))
     require_within("Signals.columns", signals.columns, 0, count)
+    require_shapes(checks, sources=(None, 2))
+    require_within("InstrumentChecks.sources", checks.sources, 0, watched)
     if (signature := checks.signature) is not None:
         require_shapes(
             signature, **dict.fromkeys(signature.__struct_fields__, len(signature.columns))

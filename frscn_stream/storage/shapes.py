@@ -242,6 +242,7 @@ def _archive(archive: schema.Archive, model: schema.Model) -> None:
 def _choices(choices: schema.TuningOptions, model: schema.Model) -> None:
     """The next tuning makes its arrays from these."""
     inputs = [*choices.signs, *(k for rule in choices.rules or () for k in rule)]
+    inputs += [k for pair in choices.sources for k in pair]
     inputs += [k for k in (choices.grade, choices.batch, choices.flow) if k is not None]
     require_within("an input that tuning is told of", inputs, 0, len(model.inputs))
     lags = [*(lag for pair in choices.lags or () for lag in pair), *(choices.dead_times or ())]

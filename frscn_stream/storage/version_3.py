@@ -71,7 +71,7 @@ def _plan(plan: Record, choices: Record) -> None:
 def _choices(choices: Record, plan: Record | None) -> None:
     choices |= {"instrument_checks": True, "find_stops": not (plan and plan["run_when"])}
     choices |= {"grade": None, "batch": None, "flow": None, "grade_limits": [], "specs": []}
-    choices |= {"ahead": 0, "ramp": 0, "contributions": False}
+    choices |= {"ahead": 0, "ramp": 0, "contributions": False, "sources": []}
 
 
 def _model(model: Record, plan: Record | None) -> None:

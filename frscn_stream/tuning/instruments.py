@@ -55,6 +55,7 @@ def fit_checks(
     output_models: list[OutputModel],
     spacing: int,
     by_grade: dict[int, Vector],
+    sources: list[tuple[int, int]],
 ) -> InstrumentChecks:
     """`values` has NaN for each reading that is known to be wrong. `by_grade` has the spread over
     the grades of some inputs' gains on each output."""
@@ -68,13 +69,15 @@ def fit_checks(
         swings = np.hypot(swings, by_grade.get(k, 0.0))
         if gains[k]:
             rate = 1 / (1 + grown.delay_of(at))
-            estimates = search.estimates(k, first_whole, rate)
+            estimates = search.estimates(k, first_whole, rate, _related(k, sources))
             residuals = np.zeros((3, len(estimates.spreads)))
             tolerance = float((usual_errors / swings).min())
             tags.append(
                 TagCheck(k, estimates, changes.mean(axis=0), swings, rate, tolerance, *residuals)
             )
-    watched = np.array(sorted({k for tag in tags for k in (tag.place, *tag.estimates.partners)}))
+    pairs = [pair for pair in sources if gains[pair[1]] and pair[0] in (tag.place for tag in tags)]
+    partners = {k for tag in tags for k in (tag.place, *tag.estimates.partners)}
+    watched = np.array(sorted(partners.union(*pairs)))
     signals = Signals.of(watched.astype(np.int64), means, gains, timescales.lag_rates)
     for tag in tags:
         tag.place = int(np.searchsorted(watched, tag.place))
@@ -87,7 +90,14 @@ def fit_checks(
         np.zeros(len(means)),
         timescales.lasting_rows,
         min(spacing / _INDEPENDENT_ROWS, 1.0),
+        np.searchsorted(watched, pairs).reshape(-1, 2),
     )
+
+
+def _related(k: int, sources: list[tuple[int, int]]) -> list[int]:
+    """The inputs that have a tag in common with input `k`, and so would share its faults."""
+    own = {k, *(source for made, source in sources if made == k)}
+    return [*own, *(made for made, source in sources if source in own)]
 
 
 def find_repairs(

@@ -44,6 +44,7 @@ class TuningOptions(msgspec.Struct, frozen=True):
     learn: bool = True
     instrument_checks: bool = True
     find_stops: bool = True  # with the instrument checks, unless a run condition says when
+    sources: list[tuple[int, int]] = []  # a calculated input, and an input that it is made from
     grade: int | None = None  # the input whose values are the codes of grades
     batch: int | None = None
     flow: int | None = None

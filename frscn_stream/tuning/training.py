@@ -58,10 +58,10 @@ def train(
     with serial_blas():
         tuned, checks, faults = _tune(examples, washout, choices), None, []
         if choices.instrument_checks:
-            checks = _checks(tuned, examples.first_whole, [])
+            checks = _checks(tuned, examples.first_whole, [], choices)
             if repairs := find_repairs(checks, examples, tuned.inputs, tuned.outputs):
                 tuned = _tune(_repaired(examples, repairs), washout, choices)
-                checks = _checks(tuned, examples.first_whole, repairs)
+                checks = _checks(tuned, examples.first_whole, repairs, choices)
             checks.signature = signature
             checks.first_whole_row = examples.first_row + examples.first_whole
             faults = [each.spell.shifted(examples.first_row) for each in repairs]
@@ -154,7 +154,9 @@ def _stops(
     return [(first_row + start, first_row + stop) for start, stop in spells(stopped)], signature
 
 
-def _checks(tuned: _Tuned, first_whole: int, repairs: list[Repair]) -> InstrumentChecks:
+def _checks(
+    tuned: _Tuned, first_whole: int, repairs: list[Repair], choices: TuningOptions
+) -> InstrumentChecks:
     values = tuned.inputs.values.copy() if repairs else tuned.inputs.values
     for k, start, stop, _ in (each.spell for each in repairs):
         values[start:stop, k] = np.nan
@@ -163,7 +165,9 @@ def _checks(tuned: _Tuned, first_whole: int, repairs: list[Repair]) -> Instrumen
     if grades := tuned.grades:
         spreads = [parts.weights.std(axis=0) / own.unit for parts, own in zip(grades.parts, models)]
         by_grade = dict(zip(grades.tags, np.transpose(spreads)[1:]))
-    return fit_checks(values, first_whole, tuned.inputs, tuned.grown, models, spacing, by_grade)
+    return fit_checks(
+        values, first_whole, tuned.inputs, tuned.grown, models, spacing, by_grade, choices.sources
+    )
 
 
 def _repaired(examples: Examples, repairs: list[Repair]) -> Examples:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from frscn_stream.errors import Caution, InputError
 from frscn_stream.historian.files.export import Export
 from frscn_stream.historian.files.lab_results import undecidable
@@ -73,6 +75,7 @@ def _train(export: Export, settings: Settings, reporter: Reporter) -> _Trained:
     choices = tuning_options(
         settings, plan.inputs, plan.targets, plan.step, options.window(plan), grades
     )
+    choices = replace(choices, sources=plan.sources)
     _check_lags(choices)
     stream = ExportStream(export, plan, reporter.track)
     training = stream.training(options.train_rows, options.train_until)

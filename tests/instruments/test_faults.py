@@ -183,3 +183,24 @@ def test_one_wild_training_label_does_not_let_the_next_be_learned():
     frame = pl.DataFrame({"power": power, "y": labels})
     found = backtest(frame, target="y", inputs="power", train_rows=250).predictions["prediction"]
     assert np.abs(found.to_numpy() - temperature[250:]).max() < 20
+
+
+def test_a_frozen_tag_is_named_through_a_formula_that_goes_on_moving():
+    plant = healthy().with_fault("TI106A", column.frozen, days=WEEK)
+    formula = {"calculate": "compensated=TI106A - 4 * PI104"}
+    published, _ = run(plant, inputs="FI101,TI106A,PI104,compensated", select=True, **formula)
+    assert "compensated" in published.used_tags
+    assert all("frozen tag: TI106A" in each for each in published.reasons[plant.during(37.1, 43)])
+
+
+def test_a_transmitter_that_is_stuck_at_the_end_of_its_range_is_frozen():
+    top = np.ceil(healthy().tags["FI101"].max()) + 2
+    plant = healthy().with_fault("FI101", lambda readings: 0 * readings + top, days=WEEK)
+    reasons = run(plant)[0].reasons[plant.during(37.1, 43)]
+    assert all("frozen tag: FI101" in each for each in reasons)
+
+
+def test_a_transmitter_that_comes_back_with_an_offset_is_named():
+    plant = healthy().with_fault(tray()[0], column.dead, days=(36.5, 37))
+    plant = plant.with_fault(tray()[0], column.offset, days=WEEK)
+    assert set(run(plant)[0].reasons[plant.during(37, 43)]) == {f"stepped tag: {tray()[0]}"}

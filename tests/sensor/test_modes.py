@@ -146,8 +146,8 @@ def test_a_batch_that_is_joined_late_is_not_marked_good(tmp_path):
     regressor, live = FRSCNRegressor(load(path).network), plant.slice(len(history) + 150)
     qualities = [regressor.quality_one(x, t) for t, x in enumerate(live.drop("time").to_dicts())]
     rest = int((live["batch"] == "B020").sum())
-    assert all("unusual batch start" in each.reasons for each in qualities[:rest])
-    assert not any("unusual batch start" in each.reasons for each in qualities[rest:])
+    assert all("incomplete batch" in each.reasons for each in qualities[:rest])
+    assert not any("incomplete batch" in each.reasons for each in qualities[rest:])
 
 
 @pytest.mark.parametrize("pace", [1.0, 0.5, 0.37, 2.5])
@@ -160,13 +160,13 @@ def test_a_dead_time_counts_volume(pace):
 
 
 def test_with_the_flow_named_half_rate_is_predicted_as_well():
-    plant = plants.kiln(0, 42, half_rate=(35, 42))
+    plant = plants.kiln(0, 42, (35, 42))
     told, untold = (run(plant, 35 * DAY, **more)[1] for more in ({"flow": "feed"}, {}))
     assert size(told[35 * DAY :]) < 0.3 * size(untold[35 * DAY :])
 
 
 def test_without_it_half_rate_is_flagged_and_the_design_rate_is_not_forgotten():
-    plant = plants.kiln(0, 62, half_rate=(37, 57))
+    plant = plants.kiln(0, 62, (37, 57))
     published, errors = run(plant, 35 * DAY, regrow=True)
     assert all("out of range: feed" in each for each in published.reasons[38 * DAY : 41 * DAY])
     back = slice(int(57.5 * DAY), None)
@@ -174,7 +174,24 @@ def test_without_it_half_rate_is_flagged_and_the_design_rate_is_not_forgotten():
     assert size(errors[back]) < 1.6 * size(errors[35 * DAY : 37 * DAY])
 
 
+def test_a_second_spell_at_half_rate_is_flagged_like_the_first():
+    plant = plants.kiln(0, 58, (37, 45), (54, 58))
+    reasons = run(plant, 35 * DAY, regrow=True)[0].reasons[56 * DAY :]
+    assert all("out of range: feed" in each for each in reasons)
+
+
+def test_a_gap_in_a_batch_leaves_its_totals_in_doubt():
+    plant = plants.fermenter(0, 22)
+    train_rows, next_batch = (int((plant["batch"] < name).sum()) for name in ("B020", "B021"))
+    plant = pl.concat([plant.head(train_rows + 80), plant.slice(train_rows + 120)])
+    published, _ = run(plant, train_rows, batch="batch")
+    assert all(
+        "incomplete batch" in each for each in published.reasons[train_rows + 80 : next_batch - 40]
+    )
+    assert set(published.quality[next_batch - 40 :]) == {"good"}
+
+
 def test_a_flow_that_is_no_throughput_is_refused():
-    plant = plants.kiln(0, 12, half_rate=(0, 0)).with_columns(feed=-pl.col("feed"))
+    plant = plants.kiln(0, 12, (0, 0)).with_columns(feed=-pl.col("feed"))
     with pytest.raises(InputError, match="flow must be a throughput"):
         run(plant, 10 * DAY, flow="feed")

@@ -91,6 +91,16 @@ class Plan(msgspec.Struct, frozen=True):
         """All that is read but the targets. The inputs that are not calculated come first."""
         return self.tags_for(self.inputs)
 
+    @property
+    def sources(self) -> list[tuple[int, int]]:
+        """The position of each calculated input, beside that of each input that it is made from."""
+        return [
+            (self.inputs.index(each.name), self.inputs.index(tag))
+            for each in self.calculations
+            for tag in msgspec.structs.replace(self, run_when=None).tags_for([each.name])
+            if tag in self.inputs
+        ]
+
     def tags_for(self, inputs: list[str]) -> list[str]:
         """The tags that these inputs and the run condition need."""
         needed = dict.fromkeys(inputs)

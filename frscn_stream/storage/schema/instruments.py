@@ -85,6 +85,7 @@ class InstrumentChecks(Struct):
     calibrations: Vector
     lasting_rows: int
     label_weight: float
+    sources: Indices
     signature: StopSignature | None
     first_whole_row: int
     stopped: bool

@@ -147,7 +147,8 @@ class Batches(Struct):
     starts: Matrix
     code: float
     age: int
-    missed: bool
+    incomplete: bool
+    estimated_rows: int
 
 
 class OutputModel(Struct):

@@ -39,6 +39,7 @@ class TuningOptions(Struct):
     learn: bool
     instrument_checks: bool
     find_stops: bool
+    sources: list[tuple[int, int]]
     grade: int | None
     batch: int | None
     flow: int | None
