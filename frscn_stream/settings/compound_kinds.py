@@ -27,6 +27,8 @@ Range = tuple[float, float]
 """An open end is infinite."""
 Period = tuple[str, str]
 """Two ISO 8601 times. An open end is empty."""
+Sample = tuple[str | None, str]
+"""A target, or None for all of them, and an ISO 8601 time."""
 Region = dict[Hashable, Any]
 """The centre and the width of each input that a rule names."""
 
@@ -156,6 +158,17 @@ def _read_signs(value: Any) -> dict[Hashable, int]:
     return signs
 
 
+def _read_samples(value: Any) -> list[Sample]:
+    samples = []
+    for tag, times in _by_tag(value):
+        samples += [(None if tag is None else str(tag), read_time(each)) for each in listed(times)]
+    return samples
+
+
+def _write_samples(samples: list[Sample]) -> list[str]:
+    return [time if tag is None else f"{tag}={time}" for tag, time in samples]
+
+
 def _read_dead_times(value: Any) -> dict[Hashable, Rows]:
     if not isinstance(value, dict):
         value = [each for each in listed(value) if each != "none"]
@@ -193,6 +206,7 @@ RANGE = Kind("a low and a high end", _read_range, _write_range)
 PERIODS = _repeated(
     "pairs of times", _read_periods, lambda periods: ["..".join(each) for each in periods]
 )
+SAMPLES = _repeated("a time or a list of them", _read_samples, _write_samples)
 LAGS = Kind("a list of lags, or of pairs to average between", _read_lags, _write_lags)
 LIMITS = _repeated(RANGE.expected, _read_limits, _tag_texts(RANGE.write))
 DISTANCES = _repeated("a number, or one for each target", _read_distances, _tag_texts(plain))

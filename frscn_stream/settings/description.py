@@ -56,12 +56,16 @@ class Settings(ModelSettings, ReadingSettings, RowSettings):
 
     def write(self, path: Path) -> None:
         """What is not a default, but for where training ends, since a fit should use every row."""
-        values = {
+        values = {name: own for name, own in self.written().items() if name not in _END_OF_TRAINING}
+        write_bytes(path, tomli_w.dumps(values).encode())
+
+    def written(self) -> dict[str, Any]:
+        """What is not a default, as a settings file holds it."""
+        return {
             name: DECLARATIONS[name].kind.write(value)
             for name, value in self.among(DECLARATIONS).items()
-            if value != getattr(Settings, name) and name not in _END_OF_TRAINING
+            if value != getattr(Settings, name)
         }
-        write_bytes(path, tomli_w.dumps(values).encode())
 
 
 DECLARATIONS: dict[str, Declaration] = {

@@ -15,11 +15,13 @@ from frscn_stream.settings.compound_kinds import (
     LIMITS,
     PERIODS,
     RULES,
+    SAMPLES,
     SIGNS,
     TAGS,
     Period,
     Range,
     Region,
+    Sample,
 )
 from frscn_stream.settings.kinds import (
     DURATION,
@@ -83,6 +85,12 @@ class RowSettings:
         "FROM..TO",
         "Do not learn from or score these times, as in 2025-03-01..2025-03-09T06:00. May be "
         "repeated.",
+    )
+    drop_label: list[Sample] | None = _known(
+        SAMPLES,
+        "TIME",
+        "Leave out the lab result with this sample time, such as 2025-05-15T08:00. For one of "
+        "several targets, write TAG=TIME. May be repeated.",
     )
     calculate: list[str] | None = _known(
         FORMULAS,

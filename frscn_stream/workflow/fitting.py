@@ -19,6 +19,7 @@ from frscn_stream.studies.controls import controls
 from frscn_stream.studies.runs import Run, run
 from frscn_stream.studies.spells import STOPPED, Spell, run_spells, training_spells
 from frscn_stream.tuning.options import TuningOptions
+from frscn_stream.workflow.dropped_labels import without_dropped
 from frscn_stream.workflow.reading import check_samples
 from frscn_stream.workflow.reporter import Reporter
 from frscn_stream.workflow.text import ranked_inputs, verdicts
@@ -72,7 +73,9 @@ def _train(export: Export, settings: Settings, reporter: Reporter) -> _Trained:
         settings, plan.inputs, plan.targets, plan.step, options.window(plan), grades
     )
     _check_lags(choices)
-    stream = ExportStream(export, plan, reporter.track)
+    stream = ExportStream(
+        without_dropped(export, plan.targets, settings, reporter), plan, reporter.track
+    )
     training = stream.training(options.train_rows, options.train_until)
     try:
         with reporter.stage("Tuning"):
