@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from frscn_stream import __version__
-from frscn_stream.cli import assets, demo, files, serving, streams
+from frscn_stream.cli import assets, demo, files, serving, streams, workbench
 from frscn_stream.cli.help_page import Command
 from frscn_stream.errors import InputError
 
@@ -20,6 +20,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
+    workbench.workbench,
     *(demo.demo, files.convert, files.backtest, files.fit, files.explain, files.replay),
     *(streams.publish, streams.check, streams.run, streams.export),
     *(assets.assets, assets.reset, assets.forget, serving.opcua),

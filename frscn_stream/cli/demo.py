@@ -9,9 +9,6 @@ import typer
 from frscn_stream.errors import InputError
 from frscn_stream.settings.description import Settings
 
-DAYS, TRAINING_DAYS, CLEAN_DAYS = 100, 60, 70
-FROZEN_DAYS = 63, 66
-
 
 def demo(
     out: Annotated[
@@ -34,13 +31,12 @@ def demo(
         "This plant is simulated: a distillation column with 30 tags read every minute.",
         "Four of them act on the butane, with dead times of 20 to 150 minutes.",
         "The lab samples it every 8 hours, and reports 3 hours later.",
-        f"After {TRAINING_DAYS} days of training a transmitter freezes for three days. Later the "
-        "trays start to foul, and one lab result has a slipped decimal point.",
+        f"After {plant.DEMO_TRAINING_DAYS} days of training a transmitter freezes for three days. "
+        "Later the trays start to foul, and one lab result has a slipped decimal point.",
         "",
     )
-    frozen = slice(*(day * plant.DAY for day in FROZEN_DAYS))
-    export = plant.simulate(DAYS * plant.DAY, CLEAN_DAYS * plant.DAY, frozen=frozen).export
-    train_rows = TRAINING_DAYS * plant.DAY
+    export = plant.demo()
+    train_rows = plant.DEMO_TRAINING_DAYS * plant.DAY
     delay = timedelta(minutes=plant.LAB_DELAY)
     settings = Settings(target=plant.TARGET, label_delay=delay, train_rows=train_rows)
     terminal.announce_compilation()

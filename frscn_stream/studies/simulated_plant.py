@@ -17,6 +17,7 @@ STEP = 60 * SECOND
 DAY = 1_440  # rows
 LAB_EVERY, LAB_DELAY = 480, 180  # rows
 START = 1_740_787_200 * SECOND  # 1 March 2025
+DEMO_TRAINING_DAYS = 60
 
 
 class Cause(NamedTuple):
@@ -89,6 +90,11 @@ def simulate(
         export.series[TRAY].values[frozen] = export.series[TRAY].values[frozen.start]
     export.add(TARGET, Series.of(times[::LAB_EVERY], labels, None))
     return Simulation(export, times, truth)
+
+
+def demo() -> Export:
+    """100 days. A transmitter is frozen for three of them, and the trays foul from day 70."""
+    return simulate(100 * DAY, 70 * DAY, frozen=slice(63 * DAY, 66 * DAY)).export
 
 
 def as_csv(export: Export, rows: slice) -> bytes:

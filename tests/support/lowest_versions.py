@@ -6,7 +6,7 @@ from pathlib import Path
 
 PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
 # The tools in the other extras are not part of what a user installs.
-USER_EXTRAS = ("avro", "aws", "kerberos", "opcua")
+USER_EXTRAS = ("avro", "aws", "kerberos", "opcua", "workbench")
 
 if __name__ == "__main__":
     extras = [each for name in USER_EXTRAS for each in PROJECT["optional-dependencies"][name]]
