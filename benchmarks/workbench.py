@@ -19,13 +19,13 @@ HALF_SPANS = {
     "2 hours": 60,
 }
 
-# From the mouse's release to the frame after the one in which the last chart's readings are drawn.
+# From the mouse's release until the charts are painted. The new period is the last thing sent.
 STOPWATCH = """name => {
   const models = [...Bokeh.documents[0].roots()].flatMap(root => [...root.references()]);
-  const readings = models.find(each => each.name === name).properties.data.change;
+  const moved = models.find(each => each.name === name).x_range.properties.end.change;
   let released;
-  addEventListener("pointerup", event => { released = event.timeStamp }, {once: true, capture: true});
-  window.redrawn = new Promise(done => readings.connect(() =>
+  addEventListener("pointerup", up => { released = up.timeStamp }, {once: true, capture: true});
+  window.redrawn = new Promise(done => moved.connect(() =>
     requestAnimationFrame(() => requestAnimationFrame(() => done(performance.now() - released)))));
 }"""
 
@@ -43,13 +43,15 @@ def write_files(folder: Path) -> None:
 def zoom_in(user: User, last_tag: str) -> list[float]:
     """Milliseconds for each step, from the whole year."""
     centre, taken = (plant.START + SPIKE_ROW * plant.STEP) / 1000, []
-    user.press("Show all")
-    until(lambda: np.ptp(user.drawn(f"readings {last_tag}").get("x") or [0]) > 360 * 86_400_000)
+    user.pixel("target", centre)
     for rows in HALF_SPANS.values():
-        user.page.evaluate(STOPWATCH, f"readings {last_tag}")
+        user.page.evaluate(STOPWATCH, "target")
         user.drag("target", centre - rows * 60_000, centre + rows * 60_000)
         taken.append(user.page.evaluate("window.redrawn"))
-        assert max(user.drawn(f"readings {plant.TRAY}")["y"]) == SPIKE
+        drawn = user.drawn(f"readings {plant.TRAY}")
+        assert max(drawn["y"]) == SPIKE, (taken, drawn["x"][0] - centre, drawn["x"][-1] - centre)
+    user.press("Show all")
+    until(lambda: np.ptp(user.drawn(f"readings {last_tag}").get("x") or [0]) > 360 * 86_400_000)
     return taken
 
 

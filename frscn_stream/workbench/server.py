@@ -4,6 +4,7 @@ import asyncio
 import logging
 import secrets
 import signal
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -35,14 +36,21 @@ def serve(
     paths: list[str], settings_file: Path | None, listen: str, announce: Callable[[str], None]
 ) -> None:
     host, port = loopback_address(listen)
-    logging.getLogger("tornado.access").disabled = True  # its lines would hold the token
-    silence(EMPTY_LAYOUT)  # lists of files and of edits start empty
+    _quieten_libraries()
     with TemporaryDirectory(prefix="frscn-workbench-") as folder:
         project = Project(DataFiles.given(Path(folder), paths), settings_file)
         try:
             asyncio.run(_serve(project, host, port, announce))
         finally:
             project.close()
+
+
+def _quieten_libraries() -> None:
+    logging.getLogger("tornado.access").disabled = True  # its lines would hold the token
+    logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)  # a reload during a redraw
+    silence(EMPTY_LAYOUT)  # lists of files and of edits start empty
+    # BokehJS sends back in full a model that it has just been sent, and the server keeps its own.
+    warnings.filterwarnings("ignore", "reference already known")
 
 
 async def _serve(project: Project, host: str, port: int, announce: Callable[[str], None]) -> None:

@@ -109,7 +109,7 @@ class User:
     def upload(self, *paths):
         self.page.get_by_label("Files to upload").set_input_files(paths)
         with self.page.expect_navigation():
-            self.press("Upload")
+            self.page.locator("form button").click()
 
     def settings(self):
         with OPENER.open(self.address.replace("/?", "/download/settings?")) as answer:

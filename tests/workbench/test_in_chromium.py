@@ -116,10 +116,11 @@ def _describe_the_sensor(user):
     user.press("raises the target")
     user.press("Inputs")
     user.sees("Ticked tags are offered")
-    user.page.get_by_label("TI201").uncheck()
+    # Only used tags are checked for faults, and this one could be used in place of tray 6.
+    user.page.get_by_label("tray_7_temperature").uncheck()
     assert set(user.setting("inputs")) == {
         "tray_6_temperature",
-        "tray_7_temperature",
+        "TI201",
         "reflux_flow",
         "feed_flow",
         "top_pressure",

@@ -1,3 +1,4 @@
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -22,7 +23,7 @@ def test_every_bin_keeps_its_lowest_and_highest_reading(seed):
     assert len(kept) <= 2 * 50 + 2
     assert (np.diff(kept) > 0).all()
     edges = np.linspace(start, stop + 1, 51).astype(int)
-    for first, last in zip(edges, edges[1:]):
+    for first, last in pairwise(edges):
         inside = np.flatnonzero((times >= first) & (times < last))
         drawn, good = (
             values[np.intersect1d(kept, inside)],

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from bokeh import events, models
+from bokeh.models.widgets import RadioButtonGroup
 from bokeh.plotting import figure
 
 from frscn_stream.arrays import Indices, Vector
@@ -37,7 +38,7 @@ class TimeCharts:
         for end in ("start", "end"):
             session.watch(self.range, end, self._moved)
         labels = ["Zoom", "Pan", *(["Exclude a period"] if exclude else [])]
-        self._mode = session.styled(models.RadioButtonGroup(labels=[*labels], active=ZOOM))
+        self._mode = session.styled(RadioButtonGroup(labels=[*labels], active=ZOOM))
         session.watch(self._mode, "active", self._set_mode)
         self.controls = models.Row(
             children=[
@@ -64,17 +65,16 @@ class TimeCharts:
     def show(self, start: int, stop: int) -> None:
         self.session.project.position.zooms[self._step] = start, max(stop, start + _CLOSEST)
         first, last = self.axis.places(np.array(self.period))
-        with self.session.drawing():
-            self.range.update(start=first, end=last)
-        self.redraw()
+        self.redraw(start=first, end=last)
 
-    def redraw(self) -> None:
-        """In one message, so that the browser paints once."""
+    def redraw(self, **ends: float) -> None:
+        """The changes are sent together, once all are worked out."""
         with self.session.drawing():
             self.session.document.hold("combine")
             try:
                 for chart in self.charts:
                     chart.redraw()
+                self.range.update(**ends)
             finally:
                 self.session.document.unhold()
 
@@ -180,7 +180,8 @@ class Chart:
             }
 
     def fill(self, target: models.ColumnDataSource, times: Indices, **columns: Any) -> None:
-        target.data = {"x": self.axis.places(times), **columns}
+        if len(times) or len(target.data["x"]):  # each message makes the browser paint
+            target.data = {"x": self.axis.places(times), **columns}
 
     def fit_scale(self, values: Vector) -> tuple[float, float]:
         """Returns the lowest and the highest place at which a marker is whole."""

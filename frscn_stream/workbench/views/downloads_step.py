@@ -2,7 +2,8 @@
 
 import shlex
 
-from bokeh.models import Row, TextAreaInput
+from bokeh.models import Row
+from bokeh.models.widgets import TextAreaInput
 
 from frscn_stream.workbench import tasks
 from frscn_stream.workbench.views.session import Session

@@ -3,7 +3,7 @@
 from typing import Any, get_args
 from zoneinfo import available_timezones
 
-from bokeh.models import Checkbox, Select, TextInput
+from bokeh.models.widgets import Checkbox, Select, TextInput
 
 from frscn_stream.settings.description import DECLARATIONS
 from frscn_stream.workbench.views.session import Session, title_of
@@ -39,7 +39,7 @@ class Field:
         text = "; ".join(map(str, value)) if isinstance(value, list) else str(value)
         if isinstance(self.widget, Select):
             choices = dict.fromkeys(filter(None, [*(self._choices or ()), text]))
-            self.widget.options = [("", self._unset), *((each, each) for each in choices)]
+            self.widget.update(options=[("", self._unset), *((each, each) for each in choices)])
         self.widget.value = text
 
     def _change(self, text: str) -> None:

@@ -3,7 +3,8 @@
 from typing import Protocol
 
 from bokeh.document import Document
-from bokeh.models import Button, Column, Progress, RadioButtonGroup, Row
+from bokeh.models import Column, Row
+from bokeh.models.widgets import Button, Progress, RadioButtonGroup
 
 from frscn_stream.workbench import tasks
 from frscn_stream.workbench.guard import Guard

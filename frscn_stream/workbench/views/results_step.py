@@ -3,7 +3,8 @@
 from typing import Any
 
 from bokeh.events import Tap
-from bokeh.models import Row, Span
+from bokeh.models import Row
+from bokeh.models.annotations import Span
 
 from frscn_stream.historian.files.export import Series
 from frscn_stream.studies.verdict import OURS

@@ -1,8 +1,10 @@
 """What the sensor is to predict, and what the engineer knows of the plant."""
 
 from functools import partial
+from typing import Any
 
-from bokeh.models import Column, Row, Select
+from bokeh.models import Column, Row
+from bokeh.models.widgets import Select
 
 from frscn_stream.errors import InputError
 from frscn_stream.workbench import edits
@@ -29,7 +31,7 @@ class SensorForm:
             Field(session, "batch", "None", names),
             Field(session, "train_until" if export.timed else "train_rows"),
         )
-        tags = [(tag, tag) for tag in export.series if tag not in export.names]
+        tags: list[Any] = [(tag, tag) for tag in export.series if tag not in export.names]
         self._signed = session.styled(
             Select(
                 title="A rise in",

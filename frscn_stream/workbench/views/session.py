@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import jinja2
 from bokeh.document import Document
 from bokeh.model import Model
-from bokeh.models import Button, Column, Div, InlineStyleSheet, Widget
+from bokeh.models import Column, InlineStyleSheet
+from bokeh.models.widgets import Button, Div, Widget
 
 from frscn_stream.settings.description import DECLARATIONS
 from frscn_stream.studies.explanation import figure

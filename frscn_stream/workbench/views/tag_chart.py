@@ -16,7 +16,7 @@ class TagChart(Chart):
         super().__init__(charts, f"tag {tag}", height=104)
         self.tag, export = tag, charts.data.export
         self._times, self._values, _ = export.series[tag]
-        self._line, self._dots = source("x", "y", name=f"readings {tag}"), source("x", "y")
+        self._line = source("x", "y", "dot", name=f"readings {tag}")
         self._names: list[str] = []
         if tag in export.names:
             self._number_names(export.names[tag])
@@ -25,7 +25,7 @@ class TagChart(Chart):
         line = self.plot.line(
             "x", "y", source=self._line, color=_COLOUR, alpha=float(not self._names)
         )
-        self.plot.scatter("x", "y", source=self._dots, color=_COLOUR, size=4)
+        self.plot.scatter("x", "dot", source=self._line, color=_COLOUR, size=4)
         self.add_hover(line, "@name" if self._names else "@y{%.6g}", line_policy="nearest")
         self.set_title(tag)
 
@@ -35,9 +35,8 @@ class TagChart(Chart):
         names = {}
         if self._names:
             names["name"] = ["" if np.isnan(at) else self._names[int(at)] for at in values]
-        self.fill(self._line, times, y=values, **names)
         dotted = isolated(values) | (len(kept) <= _MOST_DOTS)
-        self.fill(self._dots, times[dotted], y=values[dotted])
+        self.fill(self._line, times, y=values, dot=np.where(dotted, values, np.nan), **names)
         self.fit_scale(values)
 
     def _number_names(self, names: dict[float, str]) -> None:

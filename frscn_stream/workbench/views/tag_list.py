@@ -1,6 +1,9 @@
 """Search the tags, and tick those to trend or to offer as inputs."""
 
-from bokeh.models import CheckboxGroup, RadioButtonGroup, Row, TextInput
+from typing import Any
+
+from bokeh.models import Row
+from bokeh.models.widgets import CheckboxGroup, RadioButtonGroup, TextInput
 
 from frscn_stream.errors import InputError
 from frscn_stream.historian.readings import fold
@@ -14,7 +17,7 @@ _MOST_TRENDS = 8
 class TagList:
     def __init__(self, session: Session, data: PlantData) -> None:
         self._session, self._project, self._data = session, session.project, data
-        wide = {"sizing_mode": "stretch_width"}
+        wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
         self._purpose = session.styled(
             RadioButtonGroup(labels=["Trend", "Inputs"], active=0, **wide)
         )

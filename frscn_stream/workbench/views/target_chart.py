@@ -69,7 +69,9 @@ class TargetChart(Chart):
 
     def _draw(self, line: Any, run: Run | None) -> Vector:
         if run is None:
-            line.data = {name: [] for name in line.data}
+            self.fill(
+                line, np.zeros(0, np.int64), **{name: [] for name in line.data if name != "x"}
+            )
             return np.zeros(0)
         kept = extremes(run.times, run.predictions[:, 0], *self.charts.period)
         tables = {"y": run.predictions, "lower": run.lower, "upper": run.upper}
@@ -78,4 +80,4 @@ class TargetChart(Chart):
             run.times[kept],
             **{name: tables[name][kept, 0] for name in tables if name in line.data},
         )
-        return run.predictions[kept, 0]
+        return np.asarray(run.predictions[kept, 0])

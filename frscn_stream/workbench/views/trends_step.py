@@ -3,8 +3,10 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 from bokeh.events import Tap
-from bokeh.models import Column, Row, Span
+from bokeh.models import Column, Row
+from bokeh.models.annotations import Span
 
 from frscn_stream.historian.files.export import Series
 from frscn_stream.workbench import edits
@@ -71,7 +73,7 @@ class TrendsStep:
         data, settings, outcome = self._data, self._project.settings, self._project.outcome
         if (target := data.target(settings)) is None:
             self._target.set_title("Choose a target, to see its lab results")
-            self._target.show(Series.of(data.times[:0], data.times[:0] * 1.0, None), [], None)
+            self._target.show(Series.of(data.times[:0], np.zeros(0), None), [], None)
             return
         self._target.set_title(target.tag)
         run = outcome.run if outcome and outcome.target == target.tag else None
