@@ -9,7 +9,8 @@ from typing import Self
 
 import numpy as np
 import polars as pl
-from scipy.signal import lfilter
+
+from benchmarks.signals import RandomSignals, response
 
 DAY = 144
 TARGET = "lab"
@@ -84,7 +85,7 @@ class Plant:
         meter_noise = np.random.default_rng(0).normal(scale=0.05, size=(len(running), len(_FLOWS)))
         for tag, noise in zip(_FLOWS, meter_noise.T):
             tags[tag] = running * tags[tag] + noise
-        warmth = _response(running, time_constant=8)
+        warmth = response(running, time_constant=8)
         for tag, cold in _WHEN_COLD.items():
             tags[tag] = cold + warmth * (tags[tag] - cold)
         no_product = self.during(days[0], days[1] + 0.5)
@@ -96,7 +97,7 @@ class Plant:
 
         The analyser reads 0.3 high. It samples each half hour, and reports half an hour later.
         """
-        random = _RandomSignals(seed, len(self.truth))
+        random = RandomSignals(seed, len(self.truth))
         disturbance = 0.25 * random.slow(100)
         truth, rows = self.truth + disturbance, np.arange(len(self.truth))
         results = truth + 0.3 + random.noise(0.04)
@@ -110,24 +111,24 @@ def simulate_column(seed: int, days: int = 80) -> Plant:
     TI106A and TI106B measure the same tray, and TI108 one near it.
     """
     # A seed's plant, and so every figure, depends on the order of these draws.
-    random = _RandomSignals(seed, days * DAY)
+    random = RandomSignals(seed, days * DAY)
     feed = 0.8 * random.steps(150) + 0.6 * random.slow(40)
     reflux = random.steps(90)
     steam = 0.6 * feed + 0.8 * random.steps(70)
     pressure = random.slow(80)
     unmeasured = random.slow(60)
     separation = (
-        1.2 * _response(steam, time_constant=4)
-        - 0.9 * _response(reflux, time_constant=5)
-        - 0.7 * _response(feed, time_constant=4)
+        1.2 * response(steam, time_constant=4)
+        - 0.9 * response(reflux, time_constant=5)
+        - 0.7 * response(feed, time_constant=4)
         - 1.2 * unmeasured
     )
-    from_separation = -0.11 * _response(separation, time_constant=6, dead_time=3)
-    from_feed = 0.08 * _response(feed, time_constant=9, dead_time=6)
+    from_separation = -0.11 * response(separation, time_constant=6, dead_time=3)
+    from_feed = 0.08 * response(feed, time_constant=9, dead_time=6)
     truth = 3 * np.exp(from_separation + from_feed) + 0.06 * random.slow(1500)
 
     tray = separation + 0.8 * pressure
-    nearby_tray = 0.7 * _response(separation, time_constant=2) + 0.8 * pressure
+    nearby_tray = 0.7 * response(separation, time_constant=2) + 0.8 * pressure
     tags = {
         "FI101": 100 + 8 * feed + random.noise(0.8),
         "FI102": 60 + 4 * reflux + random.noise(0.4),
@@ -142,29 +143,3 @@ def simulate_column(seed: int, days: int = 80) -> Plant:
     labels = np.full_like(truth, np.nan)
     labels[_LAB_ROWS] = (truth + random.noise(0.06))[_LAB_ROWS]
     return Plant(tags, labels, truth)
-
-
-def _response(signal: np.ndarray, *, time_constant: float, dead_time: int = 0) -> np.ndarray:
-    """Of a first-order process with a dead time, at rest at the first value. Times are in rows."""
-    change = signal[np.maximum(np.arange(len(signal)) - dead_time, 0)] - signal[0]
-    kept = np.exp(-1 / time_constant)
-    return signal[0] + lfilter([1 - kept], [1, -kept], change)
-
-
-class _RandomSignals:
-    def __init__(self, seed: int, n_rows: int) -> None:
-        self._rng, self._n_rows = np.random.default_rng(seed), n_rows
-
-    def noise(self, size: float) -> np.ndarray:
-        return self._rng.normal(scale=size, size=self._n_rows)
-
-    def slow(self, time_constant: float) -> np.ndarray:
-        """Filtered noise with a variance of 1."""
-        kept = np.exp(-1 / time_constant)
-        return lfilter([np.sqrt(1 - kept**2)], [1, -kept], self.noise(1))
-
-    def steps(self, mean_rows: float) -> np.ndarray:
-        """A set point that moves to a new level at random times."""
-        levels = self.noise(1)
-        moves = self._rng.random(self._n_rows) < 1 / mean_rows
-        return levels[moves.cumsum()]

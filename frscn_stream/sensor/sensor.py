@@ -23,6 +23,7 @@ from frscn_stream.model.quality import (
     NOT_RUNNING,
     Flags,
     input_reasons,
+    out_of_range,
     output_reasons,
 )
 from frscn_stream.sensor.row_table import RowTable
@@ -153,9 +154,10 @@ class Sensor(msgspec.Struct, dict=True):
         """`first` is the position in `faulty` of the part's first row."""
         model, block, learner = self.model, part.block, part.learner
         flags, count = block.predictions[:, :, FLAGS], len(block.inputs)
-        if not (faulty or model.frozen or flags.any()):
+        throughout = model.frozen or part.moved_input is not None
+        if not (faulty or throughout or flags.any()):
             return {}
-        places = {*(range(count) if model.frozen else flags.nonzero()[0].tolist())}
+        places = {*(range(count) if throughout else flags.nonzero()[0].tolist())}
         places.update(at for at in range(count if faulty else 0) if first + at in faulty)
         unused = self._unused_by(learner) if faulty and learner.columns is not None else set()
         all_flags = flags.astype(int).tolist()
@@ -183,6 +185,8 @@ class Sensor(msgspec.Struct, dict=True):
                 reasons += input_reasons(learner, model.inputs_of(learner), values) or [
                     "out of range"
                 ]
+            if part.moved_input is not None and running:
+                reasons = [*dict.fromkeys([*reasons, out_of_range(model.inputs[part.moved_input])])]
             if reasons:
                 doubts[at] = max(quality, BAD if own[0] & MAKE_BAD else UNCERTAIN), reasons
         return doubts
