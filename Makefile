@@ -5,6 +5,7 @@ LOWEST_VENV ?= build/lowest
 BIN := .venv/bin
 
 .PHONY: demo demo-kafka kafka test test-quick test-lowest lint soak fuzz dashboard
+.PHONY: bench-workbench
 .PHONY: bench-modes
 .PHONY: bench-accuracy bench-cost bench-paper bench-speed bench-kafka bench-trust bench-instruments
 
@@ -72,6 +73,9 @@ bench-kafka: .venv/bench
 
 bench-trust: .venv/base
 	$(BIN)/python -m benchmarks.trust
+
+bench-workbench: .venv/dev
+	$(BIN)/python -m benchmarks.workbench
 
 bench-modes: .venv/base
 	$(BIN)/python -m benchmarks.modes

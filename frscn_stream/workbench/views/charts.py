@@ -132,7 +132,6 @@ class Chart:
             outline_line_color="#d5d9df", context_menu=None,
         )  # fmt: skip
         self._style()
-        self.plot.stylesheets = [".bk-Canvas, :host { outline: none !important; }"]
         self.use_mode()
         self.plot.on_event(events.SelectionGeometry, charts.dragged)
         self._marks = source("start", "stop", "colour", "text")

@@ -1,5 +1,6 @@
 """What the sensor is to predict, and what the engineer knows of the plant."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -76,7 +77,7 @@ class SensorForm:
             self._listed = listed
             self._entries.children = [
                 self._session.button(
-                    f"✕  {_LISTED[name]} {text.replace('..', ' to ')}",
+                    f"✕  {_LISTED[name]} {_shortened(text)}",
                     partial(edits.remove, self._project, name, at),
                     css_classes=["chip", "entry"], sizing_mode="stretch_width",
                 )
@@ -87,3 +88,12 @@ class SensorForm:
         if not self._signed.value:
             raise InputError("choose the tag whose effect you know, under “A rise in”")
         self._project.change(sign=(self._project.settings.sign or {}) | {self._signed.value: sign})
+
+
+def _shortened(entry: str) -> str:
+    """
+    >>> _shortened("2025-03-01T00:00..2025-03-09T06:00")
+    '2025-03-01 to 2025-03-09 06:00'
+    """
+    entry = re.sub(r"(?<=-\d\d)T00:00(?=\.\.|$)", "", entry)
+    return re.sub(r"(?<=-\d\d)T(?=\d\d:)", " ", entry).replace("..", " to ")

@@ -40,9 +40,11 @@ class TrendsStep:
         self._target.plot.on_event(Tap, self._clicked)
         self._tags: dict[str, TagChart] = {}
         self._plots, self._key = Column(sizing_mode="stretch_width"), session.text()
+        self._hints = session.text()
         self._list, self._form = TagList(session, data), SensorForm(session, data)
         middle = session.card(
-            [self._charts.controls, self._plots, self._key], sizing_mode="stretch_width"
+            [self._charts.controls, self._key, self._plots, self._hints],
+            sizing_mode="stretch_width",
         )
         self.layout = Row(
             children=[self._list.layout, middle, self._form.layout], sizing_mode="stretch_width"
@@ -62,12 +64,14 @@ class TrendsStep:
         self._target.mark(spells, excluded)
         for tag, chart in self._tags.items():
             chart.mark([each for each in spells if each.tag in ("", tag)], excluded)
+            chart.plot.xaxis.visible = chart is self._charts.charts[-1]
         end = edits.end_of_training(data, settings)
         self._training.update(visible=end is not None, location=data.axis.place(end or 0))
         self._charts.redraw()
         self._plots.children = [chart.plot for chart in self._charts.charts]
         zone = str(data.axis.zone) if data.export.timed else ""
-        self._session.write(self._key, "trends_key", has_run=outcome is not None, zone=zone)
+        self._session.write(self._key, "trends_key", has_run=outcome is not None)
+        self._session.write(self._hints, "hints", has_run=outcome is not None, zone=zone)
 
     def _show_target(self) -> None:
         data, settings, outcome = self._data, self._project.settings, self._project.outcome
