@@ -1,5 +1,8 @@
 """What a row of the demo's sensor costs in a backtest, beside the arithmetic that it needs."""
 
+from dataclasses import replace
+from functools import partial
+
 import numba
 import numpy as np
 
@@ -48,13 +51,22 @@ def rows() -> list[list[str]]:
         for member in learner.output_models[0].readout.members:
             votes(learner, member, ROWS)
 
-    def backtest() -> None:
+    def backtest(checked: bool = False) -> None:
         """From readings to recorded predictions, with the archive, but no tuning."""
         sensor = fitted.start()
         sensor.model.retuner.schedule = None
+        if not checked:
+            learner = sensor.model.learner = replace(
+                sensor.model.learner, checks=None, history=None
+            )
+            learner.remember(fitted.plan.horizon)
         run(ExportStream(history, fitted.plan, aligner=sensor.aligner), sensor)
 
-    contests = {"The network's step and the members' votes": kernels, "A whole row": backtest}
+    contests = {
+        "The network's step and the members' votes": kernels,
+        "A whole row, without the instrument checks": backtest,
+        "A whole row, with them": partial(backtest, checked=True),
+    }
     seconds = race(*contests.values())
     return [
         [name, f"{1e6 * each / ROWS:.2f} µs", f"{each / seconds[0]:.2f}"]
