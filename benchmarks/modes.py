@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-import frscn_stream
 from benchmarks import mode_plants as plants
 from benchmarks.common import heading, table
 from benchmarks.mode_plants import DAY, TARGET, TRUTH
@@ -88,18 +87,17 @@ def real() -> Iterator[list[str]]:
         if name == "sim-penicillin":
             kept = pl.int_range(pl.len()) % 60 == 30
             plant = plant.with_columns(target=pl.when(kept).then("target"))
-        train_rows, cells = len(plant) // 2, []
+        times = np.datetime64("2024-01-01") + np.arange(len(plant)) * np.timedelta64(10, "m")
+        half, cells = len(plant) // 2, []
         variants = [(plant.drop(column), {}), (by_hand(plant, ("target",)), {})]
         for frame, named in [*variants, (plant, {column: column})]:
-            try:
-                result = frscn_stream.backtest(
-                    frame, target="target", train_rows=train_rows, **named
-                )
-            except frscn_stream.InputError:
-                cells.append("too few labels")
-                continue
-            error = rmse(result.predictions["prediction"].to_numpy(), truth[train_rows:])
-            cells.append(f"{error / np.nanstd(truth[train_rows:]):.3f}")
+            frame = frame.with_columns(time=times.astype("datetime64[us]"))
+            published = run_backtest(
+                frame, hold=True, target="target", train_until=times[half], period="none", **named
+            )
+            cells.append(
+                f"{rmse(published.prediction[half:], truth[half:]) / np.nanstd(truth[half:]):.3f}"
+            )
         yield [f"{name}, by {column}", *cells]
 
 

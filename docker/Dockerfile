@@ -5,7 +5,7 @@ FROM python:3.12.8-bookworm AS build
 COPY pyproject.toml README.md LICENSE /source/
 COPY frscn_stream /source/frscn_stream
 RUN python -m venv /opt/frscn \
-    && /opt/frscn/bin/pip install --no-cache-dir '/source[avro,aws,kerberos,opcua]'
+    && /opt/frscn/bin/pip install --no-cache-dir '/source[avro,aws,kerberos,opcua,workbench]'
 
 FROM python:3.12.8-slim-bookworm
 COPY --from=build /opt/frscn /opt/frscn

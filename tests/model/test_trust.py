@@ -85,10 +85,10 @@ def test_retuning_recovers_from_a_new_range_and_nonlinearity(tuned):
         + np.cos(1.5 * z[:, 1])
         + np.random.default_rng(3).normal(0, 0.05, 2500)
     )
-    fresh = FRSCNRegressor(tune(moved[1520:3500], truth[1520:3500], label_delay=3, **SMALL))
-    afresh = nrmse(progressive(fresh, moved[3500:], truth[3500:], 3), truth[3500:])
-    regrown, _ = error_of(tuned, truth, moved, truth, last=500, regrow=True)
-    assert regrown < 1.5 * afresh < error_of(tuned, truth, moved, truth, last=500)[0]
+    fresh = FRSCNRegressor(tune(moved[1520:3000], truth[1520:3000], label_delay=3, **SMALL))
+    afresh = nrmse(progressive(fresh, moved[3000:], truth[3000:], 3), truth[3000:])
+    regrown, _ = error_of(tuned, truth, moved, truth, last=1000, regrow=True)
+    assert regrown < 1.5 * afresh < error_of(tuned, truth, moved, truth, last=1000)[0]
 
 
 @pytest.mark.slow
