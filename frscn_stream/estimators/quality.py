@@ -28,10 +28,9 @@ def quality_of(model: Model, sample: RowBuffer, faults: dict[int, Fault] | None)
         return Quality("bad", [NOT_RUNNING])
     missing = [tag for tag, value in zip(tags, sample.inputs) if not math.isfinite(value)]
     reasons = [Fault.MISSING.reason(tag) for tag in missing if tag is not None]
-    spiked = [tag for tag, usable in zip(tags, model.usable(sample.inputs)) if not usable]
     if flags[0] & Flag.FAULTY_TAG:
         named = ((model.inputs[k], fault) for k, fault in sorted((faults or {}).items()))
-        reasons += [fault.reason(tag) for tag, fault in named if tag not in spiked]
+        reasons += [fault.reason(tag) for tag, fault in named]
         reasons += ["faulty tag"] * (faults is None)
     reasons += output_reasons(model.outputs, flags, model.frozen, running=True)
     bad = flags[0] & MAKE_BAD or (reasons and len(missing) == len(tags))

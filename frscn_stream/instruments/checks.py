@@ -70,7 +70,12 @@ class InstrumentChecks(Struct):
             self.doubted[tag.place] |= tag.fault >= Fault.STEPPED.value
         watching = row if settled else -1
         for tag in self.tags:
-            value, column = tag.run(signals, self.doubted, watching), self.column(tag)
+            column = self.column(tag)
+            if signals.faults[tag.place] == Fault.MISSING.value and math.isfinite(inputs[column]):
+                # A spike is the network's to flag. If it lasts, it is a new range to be tuned on.
+                tag.fault, tag.variance = Fault.NONE.value, 0.0
+                continue
+            value = tag.run(signals, self.doubted, watching)
             if not math.isnan(value):
                 self.values[column] = signals.means[tag.place] + value / signals.gains[tag.place]
             if tag.fault:

@@ -124,9 +124,7 @@ def _check(learner: Learner, checks: InstrumentChecks, block: Block, at: int, st
     flags, block.faults[at] = Flag.FAULTY_TAG.value, 0
     for k, fault in enumerate(checks.faults):
         block.faults[at, k] = fault
-        if fault == Fault.MISSING.value and math.isfinite(believed[k]):
-            checks.values[k] = believed[k]  # a spike, which the network knows as one
-        elif fault >= Fault.STEPPED.value:
+        if fault >= Fault.STEPPED.value:
             believed[k] = checks.values[k]
         elif fault:
             believed[k] = math.nan

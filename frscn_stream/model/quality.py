@@ -32,8 +32,6 @@ Flags = tuple[int, ...]
 
 def output_reasons(outputs: Sequence[Any], flags: Flags, frozen: bool, running: bool) -> list[str]:
     raised, reasons = functools.reduce(int.__or__, flags), []
-    if raised & Flag.SPIKE:  # which says enough
-        raised &= ~Flag.TOO_LITTLE_LEFT
     if running:
         if raised & Flag.WARMING_UP:
             reasons.append(WARMING_UP)

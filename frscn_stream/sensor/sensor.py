@@ -200,13 +200,12 @@ class Sensor(msgspec.Struct, dict=True):
         return BAD if needed and needed.quality == BAD else UNCERTAIN
 
     def _fault_reasons(self, block: Block, at: int, given: list[str]) -> list[str]:
-        """The aligner knows better why a tag is missing, and a spike is worded as such."""
+        """The aligner knows better why a tag is missing."""
         faults, tags = block.faults[at], self.model.inputs
         return [
             Fault(faults[k]).reason(tags[k])
             for k in faults.nonzero()[0].tolist()
-            if faults[k] != Fault.MISSING
-            or not (math.isfinite(block.inputs[at, k]) or _names(given, tags[k]))
+            if faults[k] != Fault.MISSING or not _names(given, tags[k])
         ]
 
     def _count_rows(self, predicted: PredictedBlock, learner: Learner) -> None:
@@ -224,7 +223,9 @@ class Sensor(msgspec.Struct, dict=True):
         self.counts.held += len(block.held)
         self.counts.expired += block.expired
         for scored in block.scored():
-            self.scores[scored.output].add(scored)
+            if scored.row >= self.model.rows - self.rows:  # a training row was never published
+                self.scores[scored.output].add(scored)
+            self.scores[scored.output].last_label = scored.label
         for at, expected in block.held:
             label = labels[at]
             text = (
