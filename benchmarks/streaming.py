@@ -18,7 +18,7 @@ from frscn_stream.historian.times import SECOND, format_time
 from tests.support.broker import Broker, running_broker
 from tests.support.daemons import Site, until
 
-ROUNDS = 5
+ROUNDS = 3
 NAMES = [f"x{k}" for k in range(6)]
 U, T = synthetic(12_000, 6)
 VALUES = [
@@ -91,7 +91,7 @@ def prepared(site: Site, model: Path) -> Site:
     return site
 
 
-def throughput(broker: Broker, model: Path, rival: str | None = None, rows: int = 80_000) -> float:
+def throughput(broker: Broker, model: Path, rival: str | None = None, rows: int = 60_000) -> float:
     """Rows a second through a backlog of 20 assets, after the first fifth."""
     with Site(broker, broker.folder) as site:
         send(prepared(site, model), 20, rows)
@@ -152,7 +152,8 @@ def measurements(broker: Broker) -> Iterator[list[str]]:
     )
     for name, own, ratios in zip(contestants, paces.T, (paces / paces[:, -1:]).T):
         spread = f" ({min(ratios):.2f} to {max(ratios):.2f})" * bool(np.ptp(ratios))
-        yield [name, f"{np.median(own):,.0f} rows/s", f"{np.median(ratios):.2f}{spread}"]
+        ratio = np.median(own) / np.median(paces[:, -1])
+        yield [name, f"{np.median(own):,.0f} rows/s", f"{ratio:.2f}{spread}"]
     yield ["Input to committed prediction at 1,000 rows/s", latency(broker, paper), ""]
 
 
