@@ -196,7 +196,8 @@ class InstrumentChecks(Struct):
         self.signature, self.stopped = old.signature or self.signature, old.stopped
         earlier = {old.column(tag): tag for tag in old.tags}
         for tag in self.tags:
-            if (known := earlier.get(self.column(tag))) is not None and known.fault:
+            known = earlier.get(self.column(tag))
+            if known is not None and (known.fault or known.suspicion.step):
                 self._take_fault(tag, old.signals, known)
 
     def _take_fault(self, tag: TagCheck, theirs: Signals, known: TagCheck) -> None:

@@ -23,7 +23,8 @@ RECENT_RATE = 1 / 16
 # Relations between healthy tags change far more often than instruments fail. So a suspicion
 # starts out unlikely, costs little if it is false, and needs the labels to confirm it.
 _DRIFT_ODDS, _TIGHT = -1.0, 0.1  # for twins; it falls as the residual wanders more than this
-_STEP_ODDS, _STEP_SLOPE, _MOST_STEP_ODDS = -2.5, 3.0, -1.5  # at the limit, and per factor of e
+_STEP_ODDS, _STEP_SLOPE = -2.5, 3.0  # at the limit; the share of their rise per factor of e beyond
+_LEAST_RISE, _MOST_RISE = 1.0, 3.5  # for a tag that its partners explain not at all, and wholly
 _UPSET_ODDS, _COMMON_ODDS = -4.5, -8.0
 _STARK_JUMPS = 3.0  # times a common one
 _ISOLATED, _STARK = 4.0, 10.0  # times the jumps before it
@@ -57,13 +58,15 @@ class Estimates(Struct):
     @compiled
     def odds_of_step(self, size: float, unrest: float) -> float:
         """They rise from a jump of a common size to one that has never been seen, or that comes
-        out of a calm, and go on rising beyond."""
+        out of a calm. Beyond all that were seen they rise further, and least for a tag that follows
+        no other, since that may be set by hand."""
         unseen = min(self.jump_limit, max(_STARK * unrest, _STARK_JUMPS * self.common_jump))
         if size < unseen:
             rarity = math.log(unseen / size) / math.log(max(unseen / self.common_jump, 1.1))
             return _STEP_ODDS + rarity * (_COMMON_ODDS - _STEP_ODDS)
-        beyond = max(math.log(size / self.jump_limit), 0.0)
-        return min(_STEP_ODDS + _STEP_SLOPE * beyond, _MOST_STEP_ODDS)
+        explained = max(1 - (self.wander[0] / self.wander[-1]) ** 2, 0.0)
+        beyond = min(max(_STEP_SLOPE * math.log(size / self.jump_limit), 0.0), 1.0)
+        return float(_STEP_ODDS + beyond * (_LEAST_RISE + explained * (_MOST_RISE - _LEAST_RISE)))
 
     @compiled
     def best_without(self, faults: Indices) -> int:
