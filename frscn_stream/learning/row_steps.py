@@ -19,10 +19,23 @@ _ESTIMATED = 0.05  # of the longest batch's rows, that may have had a stand-in
 
 def look(learner: Learner, block: Block) -> None:
     """Predict a block's one row as the next, with no change to the state."""
-    if learner.checks is not None:
+    if (checks := learner.checks) is not None:
         block.prepare_for_checks()
-        learner.trial_checks = learner.trial_checks or copy.deepcopy(learner.checks)
+        learner.trial_checks = learner.trial_checks or copy.deepcopy(checks)
+        if checks.stopped and not checks.finds_stopped(block.inputs[0]):
+            return _look_after_stop(learner, checks, block)
+    return _look(learner, block)
+
+
+def _look_after_stop(learner: Learner, checks: InstrumentChecks, block: Block) -> None:
+    """The row would start a washout, so one is started and then taken back."""
+    settles_at, faults = learner.settles_at, checks.signals.faults.copy()
+    runs = [(each.feedback.since, each.feedback.count) for each in learner.output_models]
+    learner.start_washout(False)
     _look(learner, block)
+    learner.settles_at, checks.signals.faults[:], learner.looked_ahead = settles_at, faults, False
+    for output_model, run in zip(learner.output_models, runs):
+        output_model.feedback.since, output_model.feedback.count = run
 
 
 @compiled

@@ -12,6 +12,7 @@ from benchmarks.faulty_column import DAY, simulate_column
 from benchmarks.published import run_backtest
 from benchmarks.simulated_faults import Outcome
 from frscn_stream import FRSCNRegressor, backtest, fit, load
+from frscn_stream.instruments.tag_check import Estimates
 
 SETTINGS = {"target": "lab", "label_delay": "3h", "train_rows": 35 * DAY, "nodes": 0}
 WEEK = (37, 43)
@@ -172,6 +173,34 @@ def test_a_regressor_names_the_fault_whether_or_not_it_advances(tmp_path):
         looked = regressor.predict_one(x), regressor.quality_one(x)
         assert (regressor.predict_one(x, t), regressor.quality_one(x, t)) == looked
     assert looked[1] == ("uncertain", [f"frozen tag: {tray()[0]}"])
+
+
+def test_a_jump_beyond_all_others_is_believed_a_fault_only_of_a_tag_that_follows_others():
+    def odds(wander_left, size):
+        wander, none = np.array([wander_left, 1.0]), np.zeros(0)
+        estimates = Estimates(
+            np.zeros(0, int), np.zeros((0, 2)), none, none, wander, 0.01, 1.0, 1.0, 0.3, 0.05
+        )
+        return estimates.odds_of_step(size, 0.05)
+
+    assert odds(1.0, 2.0) < -1 < 0 < odds(0.3, 2.0)
+    assert odds(1.0, 0.9) == odds(0.3, 0.9) < -2
+
+
+@pytest.mark.filterwarnings("ignore:The plant seems to have been stopped", "ignore:predict_one")
+def test_a_look_at_the_first_row_after_a_stop_is_warming_up_and_changes_nothing(tmp_path):
+    readings = healthy().with_stop(days=(15, 19)).with_stop(days=(35.1, 35.4)).readings()
+    fit(readings.head(35 * DAY), target="lab", nodes=0).save(path := tmp_path / "m.frscn")
+    looking, plain = (FRSCNRegressor(load(path).network) for _ in range(2))
+    samples, qualities = readings.drop("time", "lab").slice(35 * DAY, DAY).to_dicts(), []
+    for t, x in enumerate(samples):
+        looking.predict_one(samples[0])  # a running plant, whatever comes next
+        looked = looking.predict_interval_one(x), looking.quality_one(x)
+        for each in (looking, plain):
+            assert (each.predict_interval_one(x, t), each.quality_one(x, t)) == looked
+        qualities.append(looked[1])
+    after = len(qualities) - qualities[::-1].index(("bad", ["not running"]))
+    assert "warming up" in qualities[after][1]
 
 
 def test_one_wild_training_label_does_not_let_the_next_be_learned():
