@@ -1,5 +1,6 @@
 """The one exception that means "fix your input" rather than "we have a bug", and its wording."""
 
+import inspect
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -29,3 +30,11 @@ def suggest(name: str, known: Iterable[str]) -> str:
         return f'did you mean "{by_folded[nearest[0]]}"?'
     names = list(by_folded.values())
     return "choose from " + ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+
+
+def callers_level() -> int:
+    """The stack level of the first caller outside this package."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("frscn_stream."):
+        frame, level = frame.f_back, level + 1
+    return level

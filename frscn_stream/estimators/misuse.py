@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from frscn_stream.arrays import Matrix
-from frscn_stream.errors import suggest
+from frscn_stream.errors import callers_level, suggest
 from frscn_stream.estimators.warm_up import number
 from frscn_stream.model.model import Model
 
@@ -47,7 +47,7 @@ class Misuse:
     def warn_once(self, topic: Any, message: str) -> None:
         if topic not in self._given:
             self._given.add(topic)
-            warnings.warn(message, stacklevel=_own_frames())
+            warnings.warn(message, stacklevel=callers_level())
 
     def looked(self, x: Features) -> None:
         """At a prediction without a key."""
@@ -149,28 +149,3 @@ class Misuse:
             for prefix, why in _UNSUITED.items():
                 if module.startswith(prefix) and not (keyed and prefix.endswith("bagging")):
                     self.warn_once("wrapper", f"{module} cannot suit an F-RSCN: it {why}.")
-
-
-def time_order(*tables: Any) -> slice:
-    """Takes the rows oldest first, going by the first pandas index of times among `tables`."""
-    for index in (each.index for each in tables if hasattr(each, "iloc")):
-        if index.inferred_type.startswith(("date", "timedelta", "period")):
-            times = index.dropna()
-            back, on = (times[1:] < times[:-1]).sum(), (times[1:] > times[:-1]).sum()
-            if back > 9 * on:
-                message = "the rows are newest first, so they are taken from the last to the first"
-                warnings.warn(f"{message}; call sort_index() first", stacklevel=_own_frames())
-                return slice(None, None, -1)
-            if 2 * back > on:
-                message = "the rows are not in time order, and a recurrent model needs them so"
-                warnings.warn(f"{message}; call sort_index() first", stacklevel=_own_frames())
-            break
-    return slice(None)
-
-
-def _own_frames() -> int:
-    """The stack level of the first caller outside this package."""
-    frame, level = inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__name__", "").startswith("frscn_stream."):
-        frame, level = frame.f_back, level + 1
-    return level

@@ -13,7 +13,7 @@ from frscn_stream.arrays import Matrix
 from frscn_stream.errors import InputError
 from frscn_stream.estimators.debugging import split_by_tag
 from frscn_stream.estimators.files import stored_network, stored_state
-from frscn_stream.estimators.misuse import Features, time_order
+from frscn_stream.estimators.misuse import Features
 from frscn_stream.estimators.name_columns import with_codes
 from frscn_stream.estimators.quality import Quality, quality_of
 from frscn_stream.estimators.state import RegressorState
@@ -27,7 +27,7 @@ from frscn_stream.model.quality import WARMING_UP
 from frscn_stream.model.regressor_arguments import UpdateArguments, checked_delay
 from frscn_stream.model.tuned_model import TunedModel
 from frscn_stream.network.frscn import FRSCN, MIN_LABELS
-from frscn_stream.network.tables import as_columns, as_dicts, like
+from frscn_stream.network.tables import as_columns, as_dicts, like, time_order
 from frscn_stream.storage import schema
 from frscn_stream.storage.envelope import seal
 from frscn_stream.storage.records import convert

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from frscn_stream.errors import InputError
-from frscn_stream.estimators.misuse import time_order
 from frscn_stream.estimators.name_columns import with_codes
 from frscn_stream.historian.times import MICROSECOND, in_rows
 from frscn_stream.learning.examples import Examples
 from frscn_stream.model.tuned_model import TunedModel
-from frscn_stream.network.tables import paired, run_starts
+from frscn_stream.network.tables import paired, run_starts, time_order
 from frscn_stream.settings.arguments import naming_arguments
 from frscn_stream.settings.description import Settings, setting_name
 from frscn_stream.settings.model_options import tuning_options
@@ -71,8 +70,8 @@ def tune(U: Any, T: Any, *, label_delay: Any = 1, runs: Any = None, **fixed: Any
         grades = inputs.values[:, [str(name) == settings.grade for name in inputs.names]].ravel()
         choices = tuning_options(settings, inputs.names, targets.names, step, window, grades)
         delay = in_rows(settings.label_delay, step, "--label-delay", math.ceil)
-    order, breaks = time_order(U, T), run_starts(runs, len(inputs.values))
-    breaks = (len(inputs.values) - breaks)[order] if order.step else breaks
+    order = time_order(U, T)
+    breaks = run_starts(runs, len(inputs.values), order)
     rows, labels = (np.ascontiguousarray(each.values[order]) for each in (inputs, targets))
     examples = Examples.delayed(rows, labels, delay, breaks)
     return TunedModel.of(inputs.names, targets.names, examples, choices, delay)

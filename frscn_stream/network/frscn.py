@@ -26,7 +26,7 @@ from frscn_stream.network.reservoir import Problem, Reservoir, grow_each
 from frscn_stream.network.rules import cluster, prior_rules
 from frscn_stream.network.scaling import Scaling, hold_last, without_spikes
 from frscn_stream.network.scikit_learn import ScikitLearnRegressor
-from frscn_stream.network.tables import as_columns, paired, run_starts
+from frscn_stream.network.tables import as_columns, paired, run_starts, time_order
 from frscn_stream.network.threads import serial_blas
 
 MIN_LABELS = 5
@@ -153,11 +153,11 @@ class FRSCN(NetworkOptions, ScikitLearnRegressor):
 
         For several separate runs or batches, `runs` names each row's. Each has its own washout.
         """
-        given, wanted = paired(U, T)
-        inputs, targets = without_spikes(given.values), without_spikes(wanted.values)
+        (given, wanted), order = paired(U, T), time_order(U, T)
+        inputs, targets = (without_spikes(each.values[order]) for each in (given, wanted))
         scaling = Scaling.of(targets).without_constants()
         targets = (targets - scaling.mean) / scaling.unit
-        rows = self._labelled_rows(targets, run_starts(runs, len(targets)))
+        rows = self._labelled_rows(targets, run_starts(runs, len(targets), order))
         early = rows[: int((1 - _HELD_OUT) * len(rows))]
         # Rows that choose the penalties must be new to the nodes, or they choose too little.
         choosing = self.ridge is None or self.shrinkage is None
@@ -192,14 +192,14 @@ class FRSCN(NetworkOptions, ScikitLearnRegressor):
 
         It starts with no memory of earlier rows, and does so again for each of the `runs`.
         """
-        fitted = self._require_fitted()
-        inputs = as_columns(U, "U", fitted.input_names).values
+        fitted, order = self._require_fitted(), time_order(U)
+        inputs = as_columns(U, "U", fitted.input_names).values[order]
         scaled = np.empty((len(inputs), len(fitted.weights)))
-        starts = run_starts(runs, len(inputs))
+        starts = run_starts(runs, len(inputs), order)
         for own_inputs, out in zip(np.split(inputs, starts), np.split(scaled, starts)):
             for chunk in fitted.network.run(own_inputs):
                 out[chunk.rows] = np.einsum("nd,ld->nl", chunk.features, fitted.weights)
-        predictions = scaled * fitted.target.unit + fitted.target.mean
+        predictions = scaled[order] * fitted.target.unit + fitted.target.mean
         return predictions[:, 0] if fitted.flat else predictions
 
     def fire_strengths(self, U: Any) -> Matrix:

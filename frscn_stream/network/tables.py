@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frscn_stream.arrays import Indices, Matrix
-from frscn_stream.errors import InputError, suggest
+from frscn_stream.errors import InputError, callers_level, suggest
 
 
 class Columns(NamedTuple):
@@ -56,8 +56,8 @@ def _floats(data: Any, what: str) -> Matrix:
         raise InputError(f"{what} is not numeric ({error}); convert it or leave it out") from None
 
 
-def run_starts(runs: Any, n_rows: int) -> Indices:
-    """The rows, other than the first, at which the name of the run changes.
+def run_starts(runs: Any, n_rows: int, order: slice = slice(None)) -> Indices:
+    """The rows in that `order`, other than the first, at which the name of the run changes.
 
     >>> run_starts(["a", "a", "b", "c", "c"], 5).tolist()
     [2, 3]
@@ -67,7 +67,25 @@ def run_starts(runs: Any, n_rows: int) -> Indices:
         raise InputError(f"runs must name the run of each of the {n_rows} rows, not {names.shape}")
     if (names != names).any():
         raise InputError("runs has missing values; give every row the name of its run")
+    names = names[order]
     return np.flatnonzero(names[1:] != names[:-1]) + 1
+
+
+def time_order(*tables: Any) -> slice:
+    """Takes the rows oldest first, going by the first pandas index of times among `tables`."""
+    for index in (each.index for each in tables if hasattr(each, "iloc")):
+        if index.inferred_type.startswith(("date", "timedelta", "period")):
+            times = index.dropna()
+            back, on = (times[1:] < times[:-1]).sum(), (times[1:] > times[:-1]).sum()
+            if back > 9 * on:
+                message = "the rows are newest first, so they are taken from the last to the first"
+                warnings.warn(f"{message}; call sort_index() first", stacklevel=callers_level())
+                return slice(None, None, -1)
+            if 2 * back > on:
+                message = "the rows are not in time order, and a recurrent model needs them so"
+                warnings.warn(f"{message}; call sort_index() first", stacklevel=callers_level())
+            break
+    return slice(None)
 
 
 def paired(U: Any, T: Any) -> tuple[Columns, Columns]:

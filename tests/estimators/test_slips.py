@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from frscn_stream import FRSCNRegressor, tune
+from frscn_stream import FRSCN, FRSCNRegressor, tune
 from tests.support.signals import dicts, plant
 
 
@@ -50,6 +50,14 @@ def test_rows_that_are_newest_first_are_taken_in_time_order(frames):
     right.learn_many(U, T)
     assert len(given) == 4
     assert model.predict_many(U).equals(right.predict_many(U))
+
+
+def test_the_papers_network_takes_them_in_time_order_too(frames):
+    (U, T), runs = frames, np.arange(300) // 120
+    right = FRSCN(n_rules=1, max_nodes=5).fit(U, T, runs).predict(U, runs)
+    with pytest.warns(UserWarning, match="newest first"):
+        network = FRSCN(n_rules=1, max_nodes=5).fit(U[::-1], T[::-1], runs[::-1])
+        assert network.predict(U[::-1], runs[::-1])[::-1].tolist() == right.tolist()
 
 
 def test_shuffled_rows_are_warned_of(frames):
