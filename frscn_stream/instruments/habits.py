@@ -7,6 +7,7 @@ import numpy as np
 from frscn_stream.arrays import Matrix, Vector
 from frscn_stream.compilation.kernels import compiled, compiled_loop
 from frscn_stream.compilation.structs import Struct
+from frscn_stream.network.threads import in_parallel
 
 NOISE_RATE = 0.05
 MOVE_MARGIN = 1.3
@@ -33,7 +34,7 @@ class Habits(Struct):
     @classmethod
     def of(cls, values: Matrix) -> "Habits":
         """From (rows, inputs), in which NaN is no reading."""
-        return cls(*np.transpose([_habits(column[~np.isnan(column)]) for column in values.T]))
+        return cls(*np.transpose(in_parallel(_habits, values.T)))
 
     def widen(self, old: "Habits") -> None:
         for name in self._fields:
@@ -75,7 +76,9 @@ def running_mean(values: Matrix, rate: float) -> Matrix:
     return means
 
 
-def _habits(readings: Vector) -> tuple[float, ...]:
+def _habits(column: Vector) -> tuple[float, ...]:
+    readings = np.ascontiguousarray(column)
+    readings = readings[~np.isnan(readings)]
     moves = np.diff(readings)
     if len(moved := np.flatnonzero(moves)) < _FEWEST_MOVES or len(readings) < FEWEST_READINGS:
         return (math.nan,) * len(Habits._fields)

@@ -127,7 +127,10 @@ class Export:
         # A wide file's series are views of one array, which need no comparing.
         others = [each for each in others if each.__array_interface__ != first.__array_interface__]
         others = [each for each in others if not np.array_equal(each, first)]
-        return np.unique(np.concatenate([first, *others])) if others else first
+        if not others:
+            return first
+        merged = np.sort(np.concatenate([first, *others]), kind="stable")  # quick on sorted runs
+        return merged.compress(np.diff(merged, prepend=merged[:1] - 1) != 0)
 
     def readings(self, tags: list[str] | None = None) -> Iterator[Readings]:
         """In time order, as a gateway would have sent them."""
