@@ -15,6 +15,11 @@ from frscn_stream.studies.runs import Run
 STOPPED = "stopped"
 
 _JOINED_ROWS = 10  # a shorter break in a fault does not end it
+_SUSPICIONS = {
+    "stepped": "may have been offset",
+    "drifting": "may have been drifting",
+    "disagreeing": "disagreed with another tag",
+}
 
 
 class Spell(NamedTuple):
@@ -23,6 +28,14 @@ class Spell(NamedTuple):
     first: int  # the time of its first row
     last: int
     rows: int
+
+    @property
+    def text(self) -> str:
+        """
+        >>> [Spell(what, "TI106", 0, 9, 10).text for what in ("frozen", "stepped")]
+        ['TI106 was frozen', 'TI106 may have been offset']
+        """
+        return f"{self.tag or 'The plant'} {_SUSPICIONS.get(self.what, f'was {self.what}')}"
 
 
 def training_spells(fitted: FittedSensor, times: Indices) -> list[Spell]:

@@ -115,9 +115,7 @@ def _left_out(spells: list[Spell], export: Export) -> Iterator[Caution]:
                 "when it does with --run-when"
             )
         else:
-            yield Caution(
-                f"{spell.tag} was {spell.what} {_when(spell, export)}, so a stand-in was trained on"
-            )
+            yield Caution(f"{spell.text} {_when(spell, export)}, so a stand-in was trained on")
     if len(spells) > _MOST_NOTICES:
         yield Caution(
             f"... and {len(spells) - _MOST_NOTICES} more such spells in the training rows"
@@ -161,7 +159,7 @@ def _events(result: Run, export: Export) -> Iterator[str]:
         yield f"... and {len(result.notices) - _MOST_NOTICES:,} more such events"
     faults = [each for each in run_spells(result) if each.what not in (STOPPED, "missing")]
     for spell in sorted(faults, key=lambda spell: -spell.rows)[:_MOST_NOTICES]:
-        yield f"{spell.tag} was {spell.what} {_when(spell, export)}"
+        yield f"{spell.text} {_when(spell, export)}"
     good, uncertain, bad = ((result.quality == quality).sum() for quality in range(3))
     reasons = "; ".join(
         f"{reason} ({rows:,})" for reason, rows in result.reason_counts().most_common(4)

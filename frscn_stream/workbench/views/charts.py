@@ -166,7 +166,7 @@ class Chart:
         marks = [(max(start, first), min(stop, last), RED, "Excluded") for start, stop in excluded]
         for spell in spells:
             colour = GREY if spell.what == STOPPED else AMBER
-            text = f"{spell.tag or 'The plant'} was {spell.what}"
+            text = spell.text
             marks.append((spell.first, spell.last, colour, text))
         if marks != self._marked:
             self._marked = marks
