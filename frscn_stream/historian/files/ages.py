@@ -33,7 +33,7 @@ def age_column(table: Table, batch: int, options: ReadOptions) -> int | None:
     """None if the table has real times, or nothing that could stand for them."""
     names, kinds = table.layout.names, table.layout.kinds
     if options.time_column is not None:
-        found = [table.find(name) for name in options.time_column if name.lower() != "none"]
+        found = table.named(options.time_column, "time_column")
         found = found if len(found) == 1 else []
     elif CellType.MOMENT in kinds:
         return None

@@ -10,7 +10,7 @@ import polars as pl
 from frscn_stream.arrays import Indices, Mask
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files.cells import COMPACT, MOMENT, month_of
-from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.options import Misfit, ReadOptions
 from frscn_stream.historian.files.respellings import DATES, respelled
 from frscn_stream.historian.files.tables import as_text
 from frscn_stream.historian.times import (
@@ -63,11 +63,22 @@ def read_dates(column: pl.Series, first_line: int, options: ReadOptions) -> Writ
     lengths = runs["len"].to_numpy().astype(np.int64)
     lines = first_line + np.cumsum(lengths) - lengths
     written = _iso(runs["value"]) or _spelled(runs["value"], lines, order)
+    if order and options.is_shared and not written.readable.all():
+        _check_order_fits(runs["value"], lines, order, written.readable)
     return (
         written
         if len(runs) == len(column)
         else Written._make(np.repeat(each, lengths) for each in written)
     )
+
+
+def _check_order_fits(text: pl.Series, lines: Indices, order: str, readable: Mask) -> None:
+    try:
+        unaided = _spelled(text, lines, None).readable
+    except InputError:
+        return
+    if unaided.sum() > readable.sum():
+        raise Misfit(f"its dates are not {order}; convert it on its own first", "date_order")
 
 
 def fits_format(column: pl.Series, form: str) -> bool:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from frscn_stream.arrays import Indices, Vector
 from frscn_stream.errors import Caution, InputError
+from frscn_stream.historian.files.units import are_of_another_size, are_spelled_alike
 from frscn_stream.historian.quality import BAD, UNCERTAIN
 from frscn_stream.historian.readings import MAX_TAGS, Readings, checked_name, find_tag, fold
 from frscn_stream.historian.times import DAY, SECOND, format_duration, format_time, round_duration
@@ -82,6 +83,7 @@ class Export:
         self.tags_by_file = [*(self.tags_by_file or [set(self.series)]), set()]
         for name, series in other.series.items():
             tag = name if name in self.series else spellings.get(fold(name), name)
+            self._check_units(tag, other.units.get(name, ""), series)
             self.add(tag, series)
             self.tags_by_file[-1].add(tag)
             if name in other.names:
@@ -202,6 +204,14 @@ class Export:
             )
         ] * bool(self.corrections)
         return [*self.notes, *replaced, f"{len(tags)} tags: {listed}", span, tally]
+
+    def _check_units(self, tag: str, unit: str, more: Series) -> None:
+        known = self.units.get(tag, "")
+        if known and unit and tag in self.series and not are_spelled_alike(known, unit):
+            clash = f'{self.name}: "{tag}" is in {known} in one file, and in {unit} in another'
+            if are_of_another_size(more.values, self.series[tag].values):
+                raise InputError(f"{clash}; convert one, or rename it if it is another tag")
+            self.notes.append(Caution(f"{clash}. They are taken for one unit"))
 
     def _in_order(self, tag: str, series: Series) -> Series:
         as_given, series = series, series.take(np.argsort(series.times, kind="stable"))

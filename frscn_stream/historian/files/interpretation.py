@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from frscn_stream.arrays import Indices, Mask, Vector
-from frscn_stream.errors import InputError
+from frscn_stream.errors import Caution, InputError
 from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.accounting.checks import account_for
 from frscn_stream.historian.files.accounting.notes import left_out_notes, unused_names
@@ -40,6 +40,7 @@ from frscn_stream.historian.files.roles import Block, find_blocks
 from frscn_stream.historian.files.row_times import RowReader, Rows
 from frscn_stream.historian.files.suffixes import Suffixed, read_suffixes
 from frscn_stream.historian.files.tables import Table, as_text
+from frscn_stream.historian.files.units import in_other_units
 from frscn_stream.historian.messages.origins import Origin, Part, Use
 from frscn_stream.historian.quality import BAD
 from frscn_stream.historian.readings import MAX_TAGS, fold
@@ -124,6 +125,7 @@ class _BlockReader:
             series[lines] = number
         rows = self.rows.past_midnight(rows, series)
         self._read_suffixes(rows, series)
+        self._read_unit_columns({*block.others, *texts} - naming.keys(), rows, series)
         self._leave_out_elapsed_time(rows)
         outcome = Outcome(
             self.table, block, rows, series, sorted(self.values.keys() - self.counters), [*naming],
@@ -170,6 +172,22 @@ class _BlockReader:
                 f"{count:,} numbers are taken as bad, since the text after them is not the unit "
                 "that the rest of their series has"
             )
+
+    def _read_unit_columns(self, unused: set[int], rows: Rows, series: Indices) -> None:
+        """In a wide table, such a column is about the value before it."""
+        for column in (at for at in unused if headings.UNIT.search(headings.words(self.names[at]))):
+            units, count = as_text(self.table.columns[column])[rows.at], 0
+            for at in (at for at in self.values if self.block.is_tall or at == column - 1):
+                values = self.values[at] = self.values[at].copy()
+                strange = in_other_units(values[rows.at], units, series)
+                values[rows.at] = np.where(strange, np.nan, values[rows.at])
+                count += strange.sum()
+            if count:
+                caution = Caution(
+                    f'{count:,} numbers are taken as bad, since "{self.names[column]}" gives them '
+                    "another unit than the rest of their series; convert them"
+                )
+                self.export.notes.append(caution)
 
     def _leave_out_elapsed_time(self, rows: Rows) -> None:
         block = self.block

@@ -7,11 +7,12 @@ from frscn_stream.arrays import Mask, Vector
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.cells import NO_UNIT, WITH_UNIT, CellType, unit_of
-from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.options import Misfit, ReadOptions
 from frscn_stream.historian.files.respellings import MAY_BE_RESPELLED_NUMBER, NUMBERS, respelled
 from frscn_stream.historian.files.tables import Table
 
 _CELLS_AT_ONCE = 200_000
+_FAR = 30  # times the largest other value
 _GROUP = r"['’ \u00a0\u202f]"
 
 
@@ -45,6 +46,9 @@ class Numbers:
         self.marks = set().union(*self._marks.values())
         if any(table.columns[at].dtype.is_float() for at in columns) and table.separator:
             self.marks.add(".")
+        if options.is_shared and self._forced and self._shows_other_mark():
+            message = f'its decimal mark is not "{self._forced}"; convert it on its own first'
+            raise Misfit(message, "decimal", "thousands")
 
     def read(self, at: int) -> Vector:
         if at in self._plain:
@@ -58,6 +62,19 @@ class Numbers:
         for sentinel in self._options.missing:
             bad |= values == sentinel
         return np.where(bad, np.nan, values) if bad.any() else values
+
+    def _shows_other_mark(self) -> bool:
+        if self.marks:
+            return self._forced not in self.marks
+        with_points = [text for text in self._text.values() if text.str.contains(r"\.").any()]
+        has_commas = any(text.str.contains(",").any() for text in self._text.values())
+        is_pointed = with_points and not has_commas and all(map(self._takes_points, with_points))
+        return self._forced == "," and bool(is_pointed)
+
+    def _takes_points(self, text: pl.Series) -> bool:
+        """Where commas separate cells, or every cell has its three decimals, a point is a point."""
+        separator, has_whole = self._table.separator, text.str.contains(r"^[-+]?\d+$").any()
+        return separator in (",", None) or (separator != ";" and not has_whole)
 
     def _read_plain(self, columns: list[int]) -> None:
         """Those with only digits and one plain decimal mark, all at once. In a table of thousands
@@ -110,18 +127,36 @@ class Numbers:
         point, comma = _as(text, "."), _as(text, ",")
         doubtful = point.is_not_null() & comma.is_not_null() & (point != comma)
         mark = self._mark_for(at, doubtful) if doubtful.any() else "."
-        return point.fill_null(comma) if mark == "." else comma.fill_null(point)
+        chosen, other = (point, comma) if mark == "." else (comma, point)
+        if doubtful.any():
+            self._check_sizes(at, mark, chosen.fill_null(other), other, doubtful)
+        return chosen.fill_null(other)
+
+    def _check_sizes(
+        self, at: int, mark: str, values: pl.Series, other: pl.Series, doubtful: pl.Series
+    ) -> None:
+        """Someone who types into a sheet may use both marks, as in 1.100 among 1,101 and 1,102."""
+        is_grouped = (doubtful & (values.abs() > other.abs())).fill_null(False)
+        sizes = values.filter(~is_grouped).drop_nulls().abs().to_numpy()
+        if not (is_grouped.any() and sizes.any()):
+            return
+        strays = is_grouped & (values.abs() > _FAR * sizes.max())
+        strays &= other.abs().is_between(sizes.min() / 2, sizes.max() * 2)
+        if strays.sum() == is_grouped.sum():
+            row = strays.arg_true()[0]
+            raise InputError(
+                f'line {self._table.first_line + row}: "{self._text[at][row]}" would be '
+                f"{values[row]:g}, but {other[row]:g} is like the rest of its column; write them "
+                f"all with one decimal mark, or pass --decimal {mark} if it is {values[row]:g}"
+            )
 
     def _mark_for(self, at: int, doubtful: pl.Series) -> str:
         text, table = self._text[at], self._table
         for marks in (self._marks[at], self.marks):
             if len(marks) == 1:
                 return next(iter(marks))
-        # Where commas separate cells, or every cell has its three decimals, a point is a point.
-        if not text.filter(doubtful).str.contains(",", literal=True).any():
-            whole = text.str.contains(r"^[-+]?\d+$").any()
-            if table.separator in (",", None) or (table.separator != ";" and not whole):
-                return "."
+        if not text.filter(doubtful).str.contains(",").any() and self._takes_points(text):
+            return "."
         row = doubtful.arg_true()[0]
         cell = text[row]
         raise InputError(

@@ -3,8 +3,17 @@
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 
+from frscn_stream.errors import InputError
 from frscn_stream.historian.messages.decoder import Decoder
 from frscn_stream.historian.readings import fold
+
+
+class Misfit(InputError):
+    """These options cannot be meant for the file, though they may be for another."""
+
+    def __init__(self, message: str, *options: str) -> None:
+        super().__init__(message)
+        self.options = options
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,7 @@ class ReadOptions:
     grade: str | None = None
     batch: str | None = None
     age_unit: str | None = None
+    is_shared: bool = False  # by several files, so that a flag may be meant for another
 
     @property
     def has_zone(self) -> bool:

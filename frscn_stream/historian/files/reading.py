@@ -6,6 +6,8 @@ import re
 import sys
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -19,7 +21,7 @@ from frscn_stream.historian.files.influx import influx_table, is_influx
 from frscn_stream.historian.files.interpretation import interpret
 from frscn_stream.historian.files.json_files import read_json
 from frscn_stream.historian.files.naming import Found, add_to_exports, of_one_asset
-from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.options import Misfit, ReadOptions
 from frscn_stream.historian.files.sizes import check_cells
 from frscn_stream.historian.files.tables import Table, excel_table, typed_table
 from frscn_stream.historian.files.text_tables import text_table
@@ -31,21 +33,31 @@ Source = str | pl.DataFrame
 """A file, "-" for standard input, or a table that is already in memory."""
 
 
+class _File(NamedTuple):
+    export: Export
+    found: list[Found]
+    misfits: set[str]  # the options that it was read without
+
+
 def read_exports(paths: Sequence[Source], options: ReadOptions) -> Export:
     """Read them, and combine them by time."""
-    names = [path if isinstance(path, str) else "the data frame" for path in paths]
-    exports = [Export("standard input" if name == "-" else name) for name in names]
-    found = [each for path, export in zip(paths, exports) for each in _read(path, export, options)]
+    files = [_read(path, replace(options, is_shared=len(paths) > 1)) for path in paths]
+    if set.intersection(*(each.misfits for each in files)):  # then that flag is meant for all
+        files = [_read(path, options) for path in paths]
+    found = [each for file in files for each in file.found]
     if options.only_asset is not None:
         found = of_one_asset(found, options.only_asset)
     add_to_exports(with_names(found, options))
-    export, *others = exports
+    export, *others = (each.export for each in files)
     for other in others:
         export.merge(other)
     return export
 
 
-def _read(path: Source, export: Export, options: ReadOptions) -> list[Found]:
+def _read(path: Source, options: ReadOptions) -> _File:
+    """One of several files is read without the flags that cannot be meant for it."""
+    name = path if isinstance(path, str) else "the data frame"
+    export = Export("standard input" if name == "-" else name)
     # In a list, so that the parser can take the only reference to the bytes and free them.
     content = []
     if isinstance(path, str):
@@ -59,11 +71,22 @@ def _read(path: Source, export: Export, options: ReadOptions) -> list[Found]:
         if not any(each.kind == "new" for each in found):
             raise InputError("it holds no readings")
     except (InputError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        if isinstance(error, Misfit) and options.is_shared and name != "-":
+            return _read_without(error.options, path, options)
         message = str(error).partition("\n")[0]
         if not message.startswith(export.name):
             message = f"{export.name}{',' if message.startswith('line ') else ':'} {message}"
         raise InputError(message) from None
-    return found
+    return _File(export, found, set())
+
+
+def _read_without(misfits: tuple[str, ...], path: Source, options: ReadOptions) -> _File:
+    unset: dict[str, Any] = {name: None for name in misfits if getattr(options, name)}
+    file = _read(path, replace(options, **unset))
+    flags = " and ".join(f"--{name.replace('_', '-')}" for name in unset)
+    file.export.notes.append(f"{flags} does not fit {file.export.name}, which is read without it")
+    file.misfits.update(unset)
+    return file
 
 
 def _parsed(data: bytes, export: Export, options: ReadOptions) -> Table | list[Found]:

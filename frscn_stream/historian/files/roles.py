@@ -42,6 +42,8 @@ class Block:
 
 
 def find_blocks(table: Table, options: ReadOptions) -> list[Block]:
+    if options.is_shared:  # a file that lacks that column keeps its own qualities
+        _given(table, options, "quality_column")
     folded = [fold(name) for name in table.layout.names]
     named = [folded.index(name) for name in options.name_columns if name in folded]
     for at in named:
@@ -85,8 +87,8 @@ def find_blocks(table: Table, options: ReadOptions) -> list[Block]:
     return blocks
 
 
-def _given(table: Table, flag: str | None) -> list[int]:
-    return [] if not flag or flag.lower() == "none" else list(map(table.find, flag.split(",")))
+def _given(table: Table, options: ReadOptions, option: str) -> list[int]:
+    return table.named((getattr(options, option) or "none").split(","), option)
 
 
 def _tall(table: Table, rest: list[int], options: ReadOptions) -> Block | None:
@@ -112,8 +114,8 @@ def _tall(table: Table, rest: list[int], options: ReadOptions) -> Block | None:
             table.sample(at).str.contains("://").any(),
         )
     )
-    tags = _given(table, options.tag_column) or tags[:1]
-    values = _given(table, options.value_column) or named(headings.VALUE)
+    tags = _given(table, options, "tag_column") or tags[:1]
+    values = _given(table, options, "value_column") or named(headings.VALUE)
     if not values and len(others := named(headings.ANY_VALUE)) > 0:
         values = sorted(others, key=lambda at: kinds[at] is not CellType.NUMBER)[:1]
         values = values if any(kinds[at] is CellType.TEXT for at in tags) else []
@@ -138,7 +140,7 @@ def _tall(table: Table, rest: list[int], options: ReadOptions) -> Block | None:
         raise InputError(
             f'two columns are called "{names[values[-1]]}"; give each table as a file of its own'
         )
-    qualities = _given(table, options.quality_column)
+    qualities = _given(table, options, "quality_column")
     if options.quality_column is None:
         qualities = _line_qualities(table, [at for at in rest if at not in values + tags])
     others = [at for at in rest if at not in values + tags + qualities]
@@ -163,7 +165,7 @@ def _wide(
 ) -> Block:
     layout, block = (
         table.layout,
-        Block(time, tag=_given(table, options.tag_column), is_beside=beside),
+        Block(time, tag=_given(table, options, "tag_column"), is_beside=beside),
     )
     leading: list[int] = []  # qualities that stand before all values
     by_name = {plain(layout.names[at]): at for at in columns}

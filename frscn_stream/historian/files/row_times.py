@@ -79,15 +79,16 @@ class RowReader:
                 left &= ~own
         if left.any():
             zone = options.timezone
-            if stated is not None and stated.zone is not None and not options.has_zone:
-                zone = stated.zone
-            elif stated is not None and stated.zone is UTC and zone is not UTC:
-                self.export.notes.append(
-                    Caution(
-                        f'{self.export.name} says "{stated.words:.100}", but its times are taken '
-                        f"as {zone}, since --timezone applies to every file"
+            if stated is not None and stated.zone is not None:
+                if options.is_shared or not options.has_zone:
+                    zone = stated.zone
+                elif stated.zone is UTC and zone is not UTC:
+                    self.export.notes.append(
+                        Caution(
+                            f'{self.export.name} says "{stated.words:.100}", but its times are '
+                            f"taken as {zone}, as --timezone says"
+                        )
                     )
-                )
             self.notes.append(f"times taken as {zone}")
             times[left] = to_utc(times[left], lines[left], series, table.first_line, zone, options)
         return times
@@ -183,5 +184,6 @@ class RowReader:
                 "form of time, pass --time-format"
             )
         if len(lost):
-            self.export.skipped += len(lost)
             self.notes.append(f"no time on line {self.table.first_line + lost[0]}")
+        remarks = np.flatnonzero(~readable & column.is_not_null().to_numpy())
+        self.export.skipped += len(np.union1d(lost, remarks))

@@ -1,4 +1,4 @@
-"""A time zone that a file names once, in the heading of its times or above its table."""
+"""A time zone that a file names once, in the heading of its times, or above or below its table."""
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
@@ -13,6 +13,7 @@ from frscn_stream.historian.files.dates import ZONE_HOURS
 from frscn_stream.historian.files.tables import Table
 from frscn_stream.historian.times import DAY, EARLIEST, LATEST, as_datetime, parse_zone
 
+_FOOTER_LINES = 10
 _WHERE_USED = {
     "Europe/Berlin": "CET CEST MEZ MESZ", "Europe/Helsinki": "EET EEST", "Asia/Tokyo": "JST KST",
     "America/New_York": "EST EDT", "America/Chicago": "CDT", "America/Denver": "MST MDT",
@@ -60,11 +61,22 @@ def stated_zone(table: Table, time: list[int], wall: Indices) -> Statement | Non
         if re.search(_PERHAPS, words):
             return Statement(words, None)
     lines = [line[:500] for line in layout.title]
-    about = [line for line in lines if re.search(f"{_ABOUT_THE_ZONE}|{_ABOUT_THE_TIMES}", line)]
+    about = [
+        line
+        for line in (*lines, *_footer(table, time))
+        if re.search(f"{_ABOUT_THE_ZONE}|{_ABOUT_THE_TIMES}", line)
+    ]
     if statements := [found for line in about if (found := _statement(line, wall))]:
         agreed = len({each.zone for each in statements}) == 1
         return statements[0] if agreed else Statement(statements[0].words, None)
     return next((Statement(line, None) for line in lines if re.search(_HINT, line)), None)
+
+
+def _footer(table: Table, time: list[int]) -> list[str]:
+    """Those of its last lines that have no time."""
+    last = np.arange(len(table.columns[0]))[-_FOOTER_LINES:]
+    rows = (row for row in table.rows(last) if not (time and re.match(r"\W*\d", row[time[0]])))
+    return [" ".join(filter(None, row))[:500] for row in rows]
 
 
 def _statement(words: str, wall: Indices) -> Statement | None:

@@ -10,7 +10,7 @@ import polars as pl
 from frscn_stream.arrays import Indices
 from frscn_stream.errors import InputError, suggest
 from frscn_stream.historian.files.layout import SAMPLE_ROWS, Layout, find_layout, times_across
-from frscn_stream.historian.files.options import ReadOptions
+from frscn_stream.historian.files.options import Misfit, ReadOptions
 from frscn_stream.historian.files.sizes import check_cells, check_workbook
 from frscn_stream.historian.readings import find_tag
 
@@ -29,9 +29,15 @@ class Table:
     series_key: list[int] | None = None  # the columns that name a series, where the format says
     _samples: dict[int, pl.Series] = field(default_factory=dict, init=False)
 
-    def find(self, name: str) -> int:
-        names = self.layout.names
-        return names.index(find_tag(name, filter(None, names), "its header"))
+    def named(self, given: list[str], option: str) -> list[int]:
+        """The columns that an option names. It may say "none"."""
+        names, given = self.layout.names, [each for each in given if each.lower() != "none"]
+        try:
+            return [
+                names.index(find_tag(each, filter(None, names), "its header")) for each in given
+            ]
+        except InputError as error:
+            raise Misfit(str(error), option) from None
 
     def sample(self, at: int) -> pl.Series:
         if at not in self._samples:
@@ -80,7 +86,7 @@ def excel_table(data: bytes, options: ReadOptions) -> Table:
         book = fastexcel.read_excel(data)
         if options.sheet is not None and options.sheet not in book.sheet_names:
             hint = suggest(options.sheet, book.sheet_names)
-            raise InputError(f'it has no sheet "{options.sheet}"; {hint}')
+            raise Misfit(f'it has no sheet "{options.sheet}"; {hint}', "sheet")
         names = book.sheet_names if options.sheet is None else [options.sheet]
         sheets = {
             name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")

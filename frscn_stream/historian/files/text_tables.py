@@ -3,26 +3,25 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import islice
 
 import polars as pl
 
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
-from frscn_stream.historian.files.cells import CLOCK, CellType, is_name, kind_of
+from frscn_stream.historian.files.cells import CellType, is_name, kind_of
 from frscn_stream.historian.files.comments import comments_end, header_lines
 from frscn_stream.historian.files.layout import SAMPLE_ROWS, Layout, find_layout, times_across
 from frscn_stream.historian.files.options import ReadOptions
 from frscn_stream.historian.files.sizes import check_cells
+from frscn_stream.historian.files.spaced_text import with_tabs
 from frscn_stream.historian.files.tables import Table, transposed_table
 from frscn_stream.historian.readings import fold
 
 _SEPARATOR_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _RECORD = re.compile(rb'(?:(?<![^\t;|, \n])"(?:[^"]|""){0,2000}+"(?![^\t;|, \r\n])|[^\n])*+')
-_RULER = re.compile(r" *-{2,}( +-+)+ *")
 _BYTES_AT_ONCE = 2**25
 
 
@@ -43,7 +42,7 @@ def text_table(data: bytes, options: ReadOptions, encoding: str) -> Table:
     lines, starts = _first_lines(data)
     separator = splitter = given or _separator(lines)
     if separator == " ":
-        data, splitter = _by_ruler(data, lines) or _with_tabs(data, lines), "\t"
+        data, splitter = with_tabs(data, lines, skipped), "\t"
         lines, starts = _first_lines(data)
     sample = [_cells(line, splitter) for line in lines]
     description = f"{encoding}, separated by {_SEPARATOR_NAMES.get(separator, repr(separator))}"
@@ -145,35 +144,6 @@ def _separator(lines: list[str]) -> str:
     by_space = clean_share([line.split() for line in body])
     header_has_commas = any("," in line and not re.search(r"\d,\d", line) for line in lines)
     return "," if by_comma > by_space or (by_comma >= 0 and header_has_commas) else " "
-
-
-def _by_ruler(data: bytes, lines: list[str]) -> bytes | None:
-    """Under a line of dashes, columns have fixed places. Cells may then be empty or hold spaces."""
-    ruler = next((line for line in lines[:20] if _RULER.fullmatch(line)), None)
-    if ruler is None:
-        return None
-    edges = [gap.end() for gap in re.finditer(r"- +(?=-)", ruler)]
-    rows = data.decode().replace("\r", "").split("\n")
-    full = [row for row in rows[lines.index(ruler) :] if len(row) > edges[-1]]
-    if any(row[edge - 1] != " " for row in full for edge in edges):
-        return None
-    cut = ("\t".join(row[a:b].strip() for a, b in pairwise([0, *edges, None])) for row in rows)
-    return "\n".join("" if not row.strip("-\t") else row for row in cut).encode()
-
-
-def _with_tabs(data: bytes, lines: list[str]) -> bytes:
-    """Spaced text with tabs for separators, and a date kept with its time if they share a name."""
-    rows = [line.split() for line in lines if line.strip()]
-    usual = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0][0] if rows else 0
-    data = re.sub(rb"(?m)^[ \t]+|[ \t]*\r?$", b"", data)
-    data = re.sub(rb"[ \t]+", b"\t", data)
-    data = re.sub(rb"(?i)(?<=\d)\t([ap]m)\b", rb" \1", data)
-    if not any(
-        len(row) == usual and all(kind_of(cell) is CellType.TEXT for cell in row) for row in rows
-    ):
-        clock = re.sub(r"\?P<\w+>", "?:", CLOCK).replace("[:.]", ":").replace(r"\s*", " ?")
-        data = re.sub(rf"(?<=\d)\t(?={clock})".encode(), b" ", data)
-    return data
 
 
 def _plain_columns(

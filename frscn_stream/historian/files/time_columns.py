@@ -25,7 +25,7 @@ Time = list[int]
 
 def find_times(table: Table, options: ReadOptions) -> list[Time]:
     if options.time_column is not None:
-        named = [table.find(name) for name in options.time_column if name.lower() != "none"]
+        named = table.named(options.time_column, "time_column")
         return [named] if named else []
     if options.time_format is not None and (given := _in_given_format(table, options.time_format)):
         return [given]

@@ -10,6 +10,7 @@ import shlex
 from frscn_stream.errors import InputError
 from frscn_stream.historian.files import headings
 from frscn_stream.historian.files.accounting.lines import check_other_tables
+from frscn_stream.historian.files.accounting.order import check_order
 from frscn_stream.historian.files.accounting.outcome import Outcome
 from frscn_stream.historian.files.accounting.times import check_left_over_times
 from frscn_stream.historian.files.cells import CellType, kind_of
@@ -33,6 +34,8 @@ def account_for(outcome: Outcome, options: ReadOptions) -> None:
     if not outcome.rows.zoned.all():
         _check_days(outcome, options)
         _check_zone(outcome, options)
+        if options.row_order is None:
+            check_order(outcome)
 
 
 def _check_truth_values(outcome: Outcome, options: ReadOptions) -> None:
