@@ -63,6 +63,14 @@ def test_a_new_grade_is_flagged_and_wide_until_its_labels_come():
     assert size(errors[campaign(14)]) < 0.25
 
 
+def test_a_bad_reading_of_the_grade_is_named_until_a_good_one_comes():
+    plant, lost = plants.reactor(0, [*TRAINED, "film", "pipe", "60E1"], days_each=2), campaign(13)
+    grades = plant["grade"].scatter(range(lost.start, lost.stop), "I/O Timeout")
+    published, _ = run(plant.with_columns(grades), 12 * CAMPAIGN, grade="grade")
+    assert all("bad tag: grade" in each for each in published.reasons[lost])
+    assert not any("bad tag" in each for each in published.reasons[lost.stop :])
+
+
 def test_a_grade_that_has_left_the_archive_is_still_known(monkeypatch):
     monkeypatch.setattr("frscn_stream.model.archive._MOST_VALUES", 7 * 12 * CAMPAIGN)
     monkeypatch.setattr("frscn_stream.model.retuner._RECOVERED", 0.0)  # so it goes on tuning

@@ -90,9 +90,7 @@ class HeldValues(msgspec.Struct, dict=True):
                 )
                 values[k] = math.nan
                 faults.append((f"{state} tag: {tag}", BAD))
-            elif tag in self._lasting:
-                continue
-            elif quality or (self.heard_at[k] != now and not on_grid):
+            elif quality or not (on_grid or self.heard_at[k] == now or tag in self._lasting):
                 faults.append((f"{('missing', 'uncertain', 'bad')[quality]} tag: {tag}", UNCERTAIN))
         return values, faults
 
