@@ -8,11 +8,16 @@ from typing import get_args
 from frscn_stream.errors import InputError
 from frscn_stream.settings.description import DECLARATIONS, as_flag
 
+FLAG_VALUE = r"(?:'([^']+)'|(?!-)([\w@%+=:,./-]*\w)(?=$|[.,;](?: |$)))"
+"""After a flag in a message: a value in the shell's quotes, or one that ends its clause."""
+
 
 def as_arguments(message: str) -> str:
     """
     >>> as_arguments("pass --date-order dmy or mdy, a longer --max-gap or --no-regrow")
     'pass date_order="dmy" or "mdy", a longer max_gap or regrow=False'
+    >>> as_arguments("pass --batch lot. Or pass --grade 'Steel grade' too")
+    'pass batch="lot". Or pass grade="Steel grade" too'
     """
     for name, declaration in DECLARATIONS.items():
         flag, flag_type = _word(as_flag(name)), declaration.kind.flag_type
@@ -24,6 +29,7 @@ def as_arguments(message: str) -> str:
         value = f"({'|'.join(map(re.escape, [*choices, 'none']))})(?![\\w-])"
         message = re.sub(f"{flag} {value} or {value}", rf'{name}="\1" or "\2"', message)
         message = re.sub(f"{flag} {value}", rf'{name}="\1"', message)
+        message = re.sub(f"(?<=pass ){flag} {FLAG_VALUE}", rf'{name}="\1\2"', message)
         message = re.sub(flag, name, message)
     return message
 

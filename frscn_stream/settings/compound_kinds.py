@@ -40,8 +40,15 @@ def _read_tags(value: Any) -> str | list[str]:
     return read_text(value)
 
 
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f'"{text}" is not a number; write one like 2.5') from None
+
+
 def _read_numbers(value: Any) -> list[float]:
-    return [float(part) for each in listed(value) for part in read_text(each).split(",")]
+    return [_number(part) for each in listed(value) for part in read_text(each).split(",")]
 
 
 def _read_label_delay(value: Any) -> Rows:
@@ -77,7 +84,7 @@ def _ends(value: Any, form: str) -> list[str]:
 
 def _read_range(value: Any) -> Range:
     low, high = _ends(value, "LOW..HIGH, as in 0..100 or 0..")
-    return float(low or -math.inf), float(high or math.inf)
+    return _number(low) if low else -math.inf, _number(high) if high else math.inf
 
 
 def _write_range(ends: Range) -> str:
@@ -145,7 +152,7 @@ def _read_limits(value: Any) -> dict[Hashable, Range]:
 
 
 def _read_distances(value: Any) -> dict[Hashable, float]:
-    return {tag: float(read_text(own)) for tag, own in _by_tag(value)}
+    return {tag: _number(read_text(own)) for tag, own in _by_tag(value)}
 
 
 def _read_signs(value: Any) -> dict[Hashable, int]:

@@ -61,6 +61,7 @@ class Project:
         self._reading: Future[PlantData] | None = None
         self._task_settings = self.settings
         self._fitted_with: Settings | None = None
+        self._suggested_end: object = None  # of training; it follows the files until it is moved
         self._read()
 
     @property
@@ -211,7 +212,12 @@ class Project:
         kept = [tag for tag in self.position.trended if tag in data.export.series]
         busiest = sorted(data.tags, key=lambda each: -each.readings)[:_FIRST_TRENDS]
         self.position.trended = kept or [each.tag for each in busiest]
-        if not (self.settings.train_rows or self.settings.train_until):
+        if self._training_end() in (self._suggested_end, (None, None)):
             first, last = data.axis.places(data.times[[0, -1]])
             end = data.axis.time(first + _TRAINING_SHARE * (last - first), (last - first) / 50)
-            self.settings = Settings.of(self.settings.written() | data.training_until(end))
+            unset = replace(self.settings, train_rows=None, train_until=None)
+            self.settings = Settings.of(unset.written() | data.training_until(end))
+            self._suggested_end = self._training_end()
+
+    def _training_end(self) -> tuple[object, object]:
+        return self.settings.train_rows, self.settings.train_until

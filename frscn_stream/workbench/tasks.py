@@ -12,6 +12,7 @@ from frscn_stream.historian.times import DAY, format_time
 from frscn_stream.sensor.fitted_sensor import FittedSensor
 from frscn_stream.settings.description import Settings
 from frscn_stream.studies.explanation import ranking
+from frscn_stream.studies.gains import Gains
 from frscn_stream.workbench.data_files import DataFiles
 from frscn_stream.workbench.outcome import Outcome
 from frscn_stream.workflow.fitting import fit_sensor, run_backtest
@@ -46,7 +47,8 @@ def backtest(files: DataFiles, settings: Settings, send: Send) -> None:
     result = run_backtest(export, settings, reporter)
     inputs = ranking(result.fitted)[result.run.outputs[0]]
     cautions = [*map(files.shown, reporter.cautions)]
-    send(Outcome(settings, result.run, result.verdicts(), result.spells(), inputs, cautions))
+    shown = [*cautions, *Gains.of(result.fitted).warnings]  # the report has these by the gains
+    send(Outcome(settings, result.run, result.verdicts(), result.spells(), inputs, shown))
     send(Progress("Writing the report", 1))
     model = _send_model("model", result.fitted, files, send)
     # The settings file says where training ends, and the report's fit is on all the data.

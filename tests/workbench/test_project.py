@@ -90,3 +90,12 @@ def test_a_cancel_ends_the_process_and_a_failed_run_says_why(project):
     project.start(tasks.backtest)
     assert "before the data" in settled(project).failure
     assert project.outcome is None
+
+
+def test_the_suggested_end_of_training_follows_the_files_until_it_is_moved(project):
+    later = b"time,other\n2026-03-01T00:00:00Z,1\n2026-03-02T00:00:00Z,2\n"
+    project.upload({"later.csv": later})
+    assert settled(project).settings.train_until > "2025-09"
+    project.change(train_until="2025-03-12")
+    project.close_file(project.files.paths[-1])
+    assert settled(project).settings.train_until.startswith("2025-03-12")

@@ -11,6 +11,7 @@ from bokeh.model import Model
 from bokeh.models import Column, InlineStyleSheet
 from bokeh.models.widgets import Button, Div, Widget
 
+from frscn_stream.settings.arguments import FLAG_VALUE
 from frscn_stream.settings.description import DECLARATIONS
 from frscn_stream.studies.explanation import figure
 from frscn_stream.workbench.project import Project
@@ -37,13 +38,18 @@ def with_titles(message: str) -> str:
 
     >>> with_titles("it could be 3 April; pass --date-order dmy or mdy")
     'it could be 3 April; set “Date order” dmy or mdy'
+    >>> with_titles("pass --batch lot")
+    'set “Batch” to “lot”'
     """
 
     def titled(flag: re.Match[str]) -> str:
         name = flag[1].replace("-", "_")
         return f"“{title_of(name)}”" if name in DECLARATIONS else flag[0]
 
-    return FLAG.sub(titled, message).replace("pass “", "set “")
+    message = FLAG.sub(titled, message).replace("pass “", "set “")
+    return re.sub(
+        f"(set “[^”]+”) {FLAG_VALUE}", lambda it: f"{it[1]} to “{it[2] or it[3]}”", message
+    )
 
 
 class Session:

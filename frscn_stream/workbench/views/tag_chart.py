@@ -40,9 +40,10 @@ class TagChart(Chart):
         self.fit_scale(values)
 
     def _number_names(self, names: dict[float, str]) -> None:
-        """A grade or a batch is drawn at its place among the names."""
+        """A grade or a batch is drawn at its place in the order that the names first came."""
         good = ~np.isnan(self._values)
-        codes, places = np.unique(self._values[good], return_inverse=True)
+        codes, first, places = np.unique(self._values[good], return_index=True, return_inverse=True)
+        codes, places = codes[first.argsort()], first.argsort().argsort()[places]
         self._values = np.full(len(good), np.nan)
         self._values[good] = places
         self._names = [names.get(code, f"{code:g}") for code in codes.tolist()]
