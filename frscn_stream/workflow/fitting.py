@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
 from frscn_stream.errors import Caution, InputError
@@ -39,7 +40,13 @@ class _Trained(NamedTuple):
 
 
 def fit_sensor(export: Export, settings: Settings, reporter: Reporter) -> FittedSensor:
-    stream, _, fitted = _train(export, settings, reporter)
+    stream, training, fitted = _train(export, settings, reporter)
+    if (settings.train_until or settings.train_rows) and any(table.times for table in stream):
+        flag = "--train-until" if settings.train_until else "--train-rows"
+        reporter.say(
+            f"The rows after {export.format_time(int(training.times[-1]))} are left out, as {flag} "
+            "says. To fit on all of them, take it out of the command or the settings file"
+        )
     reporter.say(*_losses(stream.aligner))
     return fitted
 
@@ -94,6 +101,7 @@ def _train(export: Export, settings: Settings, reporter: Reporter) -> _Trained:
     reporter.show(*(f"  {line}" for line in (*chosen, *controls(fitted))))
     reporter.show(*ranked_inputs(fitted), *(f"{each}." for each in Gains.of(fitted).warnings))
     reporter.say(*_left_out(training_spells(fitted, training.times), export))
+    reporter.say(*_specs_beyond_limits(training, choices))
     if settings.inputs is None:
         reporter.say(*_possible_lab_results(export, fitted))
     return _Trained(stream, training, fitted)
@@ -104,6 +112,21 @@ def _check_lags(choices: TuningOptions) -> None:
     for flag, rows in lags.items():
         if (longest := max(rows or [0])) > LONGEST_LAG:
             raise InputError(f"{flag} may be up to {LONGEST_LAG} rows, and not {longest}")
+
+
+def _specs_beyond_limits(training: Training, choices: TuningOptions) -> Iterator[Caution]:
+    """A limit says what cannot be, so nothing beyond it counts toward the chance of off spec."""
+    for k, (lowest, highest) in enumerate(choices.limits or ()):
+        labels = training.examples.labels[:, k]
+        unseen = np.zeros(len(labels), dtype=bool)
+        for low, high in (each[2:] for each in choices.specs if each[1] == k):
+            unseen |= (labels < low) & (low <= lowest) | (labels > high) & (high >= highest)
+        if count := unseen.sum():
+            yield Caution(
+                f"Warning: {count:,} results for {training.plan.targets[k]} are off spec beyond "
+                "--limits. The sensor takes such values to be impossible, and will give them no "
+                "chance. Put the limits outside --spec"
+            )
 
 
 def _left_out(spells: list[Spell], export: Export) -> Iterator[Caution]:

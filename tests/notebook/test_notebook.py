@@ -141,3 +141,23 @@ def test_the_example_ends_with_a_model_file(tmp_path, monkeypatch):
     assert set(names["sensor"].inputs.tag[:2]) == {"TI103", "TI108"}
     prediction = load("viscosity.frscn").predict_one(dict(names["tags"].iloc[-1]))
     assert prediction == pytest.approx(names["viscosity"].iloc[-1], abs=1.5)
+
+
+@pytest.fixture
+def ramp_of_results():
+    values = np.linspace(0, 10, 200)
+    return pl.DataFrame({"a": values + np.sin(9 * values), "y": values})
+
+
+def test_results_that_are_off_spec_beyond_the_limits_are_warned_of(ramp_of_results):
+    settings = {"target": "y", "inputs": ["a"], "nodes": 0, "spec": (None, 9)}
+    with pytest.warns(UserWarning, match="20 results for y are off spec beyond limits"):
+        frscn_stream.fit(ramp_of_results, limits=(0, 9), **settings)
+    with warnings.catch_warnings(action="error"):
+        frscn_stream.fit(ramp_of_results, limits=(0, 9.5), **settings)
+
+
+def test_a_fit_says_when_its_settings_leave_rows_out(ramp_of_results, capsys):
+    for rows, is_said in ((150, True), (200, False)):
+        frscn_stream.fit(ramp_of_results, target="y", inputs="a", train_rows=rows, verbose=True)
+        assert ("The rows after row 149 are left out" in "".join(capsys.readouterr())) == is_said
