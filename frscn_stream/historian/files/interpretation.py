@@ -121,8 +121,9 @@ class _BlockReader:
         cells = {at: as_text(self.table.columns[at]) for at in naming}
         groups = list(self._groups(rows, naming, cells))
         series = np.full(len(rows.times), -1)
-        for number, (_, lines) in enumerate(groups):
-            series[lines] = number
+        numbers = {origin: number for number, (origin, _) in enumerate(groups)}
+        for origin, lines in groups:  # stray spaces make two groups of one series
+            series[lines] = numbers[origin]
         rows = self.rows.past_midnight(rows, series)
         self._read_suffixes(rows, series)
         self._read_unit_columns({*block.others, *texts} - naming.keys(), rows, series)
@@ -138,9 +139,9 @@ class _BlockReader:
         whole = self._whole_columns(rows, times)
         found = [
             each
-            for number, (origin, lines) in enumerate(groups)
+            for origin, lines in groups
             for at, column in whole.items()
-            for each in self._found(at, column, origin, lines, rows, number)
+            for each in self._found(at, column, origin, lines, rows, numbers[origin])
         ]
         for at in (at for at, use in naming.items() if use and self.table.series_key is None):
             varies = cells[at].n_unique() > 1

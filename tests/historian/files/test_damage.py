@@ -70,4 +70,5 @@ def test_a_zone_below_the_table_is_used_and_its_line_counted(read, found):
 def test_a_result_in_another_unit_is_bad_unless_that_is_only_another_spelling(found, header, tag):
     cells = ["50000,ppm", "3.9,wt%", "6.5,wt%", "5.1,% m/m", "6.1,wt%", "4.4,wt%"]
     text = f"Sampled,{header}\n" + "".join(f"@0{n}:00,{tag}{c}\n" for n, c in enumerate(cells))
+    text = text.replace(",S,5", ",S ,5")
     assert [*found(text)["S"].values()] == [None, 3.9, 6.5, 5.1, 6.1, 4.4]
