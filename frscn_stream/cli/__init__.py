@@ -1,5 +1,6 @@
 """The `frscn` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -44,6 +45,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # importing the engine alone sets off hundreds of collections
     try:
         app()
     except InputError as error:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from frscn_stream.arrays import Vector
+from frscn_stream.compilation.gil import release_gil, retake_gil
 from frscn_stream.compilation.kernels import compiled
 from frscn_stream.learning.block import KNOWN_AT, Block, RowStatus
 from frscn_stream.learning.label_steps import accept, note
@@ -21,7 +22,8 @@ from frscn_stream.learning.updates import Correction
 LEARN, NOTE, SCORE = range(3)
 """What labels are used for. NOTE only feeds them back, and SCORE changes nothing."""
 
-_DONE, _UNUSUAL_LABEL, _HISTORY_FULL, _ROW_DONE = range(4)
+_NO_PAUSE, _DONE, _UNUSUAL_LABEL, _HISTORY_FULL, _ROW_DONE = range(5)
+_LONG_RUN = 256  # rows; for fewer, handing over the GIL could cost more than they do
 
 
 def run(
@@ -50,22 +52,25 @@ def run(
 def _run(learner: Learner, block: Block, use: int, resumed: bool, row_by_row: bool) -> int:
     if not resumed:
         block.first_row, block.labels_done, block.n_scored, block.expired = learner.rows, 0, 0, 0
-    history, end = learner.history, block.first_row + len(block.inputs)
-    while True:
-        while block.labels_done < len(block.labels):
-            row, output, label, known_at = block.labels[block.labels_done]
-            if learner.rows < min(known_at, end):
-                break
-            if not _take(learner, block, int(row), int(output), label, use):
-                return _UNUSUAL_LABEL
-            block.labels_done += 1
-        if learner.rows == end:
-            return _DONE
-        if history is not None and history.needs_room():
-            return _HISTORY_FULL
-        advance(learner, block, learner.rows - block.first_row)
-        if row_by_row:
-            return _ROW_DONE
+    history, end, pause = learner.history, block.first_row + len(block.inputs), _NO_PAUSE
+    thread = release_gil() if end - learner.rows >= _LONG_RUN and not row_by_row else 0
+    while pause == _NO_PAUSE:
+        at = block.labels_done
+        if at < len(block.labels) and learner.rows >= min(block.labels[at, KNOWN_AT], end):
+            row, output, label, _ = block.labels[at]
+            is_ordinary = _take(learner, block, int(row), int(output), label, use)
+            block.labels_done += is_ordinary
+            pause = _NO_PAUSE if is_ordinary else _UNUSUAL_LABEL
+        elif learner.rows == end:
+            pause = _DONE
+        elif history is not None and history.needs_room():
+            pause = _HISTORY_FULL
+        else:
+            advance(learner, block, learner.rows - block.first_row)
+            pause = _ROW_DONE if row_by_row else _NO_PAUSE
+    if thread:
+        retake_gil(thread)
+    return pause
 
 
 @compiled

@@ -189,7 +189,8 @@ class Archive(msgspec.Struct):
         blocks, width = self.blocks, len(self.blocks[0].centres)
         while True:
             too_long = (self.end - self.start) * width > _MOST_VALUES and len(blocks) > 1
-            if not too_long and sum(len(each.lengths) + _OVERHEAD for each in blocks) <= _SEGMENTS:
+            segments = sum([len(each.lengths) for each in blocks]) + _OVERHEAD * len(blocks)
+            if not too_long and segments <= _SEGMENTS:
                 return
             if too_long or not self._average_a_batch():
                 self.start += int(blocks.pop(0).lengths.sum())

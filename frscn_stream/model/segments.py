@@ -28,7 +28,8 @@ class Segments(NamedTuple):
     @classmethod
     def of(cls, values: Matrix, lengths: Indices, statuses: Indices, averaged: bool) -> "Segments":
         values = np.array(values, np.float64, order="C")
-        centres = np.nan_to_num(_quantiles(values, 0.5)[0])
+        centres = _quantiles(values, 0.5)[0]
+        centres[np.isnan(centres)] = 0.0
         scales = _to_deviations(values, centres)
         return cls(values.astype(np.float16), centres, scales, lengths, statuses, averaged)
 

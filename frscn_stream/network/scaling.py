@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frscn_stream.arrays import Mask, Matrix, Vector
+from frscn_stream.network.threads import in_parallel
 
 SPREAD = 3.0
 """One scaled unit is this many standard deviations."""
@@ -70,8 +71,8 @@ def plausible(values: Vector) -> Mask:
 def without_spikes(columns: Matrix) -> Matrix:
     """A copy of (rows, columns) with NaN in place of each spike."""
     cleaned = np.array(columns, dtype=np.float64, order="C")
-    for k, column in enumerate(np.ascontiguousarray(cleaned.T)):
-        cleaned[np.flatnonzero(~plausible(column)), k] = np.nan
+    for k, sound in enumerate(in_parallel(plausible, np.ascontiguousarray(cleaned.T))):
+        cleaned[np.flatnonzero(~sound), k] = np.nan
     return cleaned
 
 

@@ -1,6 +1,7 @@
 """What the sensor would have published after its training rows, beside simpler methods."""
 
 from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,17 +98,22 @@ def backtest(
     name_inputs, frozen.outlook = fitted.choices.name_inputs, None
     codes = [before.inputs[:, name_inputs]]  # which need more bits than the recording has
 
-    def tables() -> Iterator[RowTable]:
+    def run_frozen(table: RowTable) -> Matrix:
+        frozen.run(block := Block.of(table.inputs, len(frozen.outputs), table.statuses))
+        return block.predictions[:, :, VALUE].copy()
+
+    def tables(other_thread: Executor) -> Iterator[RowTable]:
         for table in stream:
             recording.add(table.inputs, table.statuses, table.label_table)
             codes.append(table.inputs[:, name_inputs])
-            frozen.run(block := Block.of(table.inputs, len(frozen.outputs), table.statuses))
-            frozen_parts.append(block.predictions[:, :, VALUE].copy())
+            frozen_part = other_thread.submit(run_frozen, table)
             for each in fewer_labels:
                 each.run(table)
             yield table
+            frozen_parts.append(frozen_part.result())
 
-    result = run(tables(), sensor)
+    with ThreadPoolExecutor(1) as other_thread:
+        result = run(tables(other_thread), sensor)
     if len(result.times) == 0:
         raise InputError(
             f"all {train_rows:,} rows are training rows; lower --train-rows, or pass an "
