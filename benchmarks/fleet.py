@@ -24,7 +24,8 @@ from tests.support.daemons import Daemon, Site, until
 
 WARM_ROWS = 3_200  # enough to fill an asset's history, which is when its memory stops growing
 ROWS = 100  # fills half of each partition's journal
-READINGS = list(simulate(WARM_ROWS + 2 * ROWS, seed=1).export.readings())
+# The demo's tags, with the twin that comes with a frozen spell, but no such spell.
+READINGS = list(simulate(WARM_ROWS + 2 * ROWS, seed=1, frozen=slice(0, 0)).export.readings())
 
 
 def prepared(site: Site, model: Path) -> Site:
