@@ -108,13 +108,13 @@ def _slot_for(hint: Any) -> _Slot | None:
 def _array_slot(dtype: type, axes: int) -> _Slot:
     """An array's address, and then its shape."""
 
-    def store(struct: Struct, name: str, given: Any) -> None:
+    def store(struct: Any, name: str, given: Any) -> None:
         array: Any = np.ascontiguousarray(given, dtype)
         if array.ndim != axes:
             raise ValueError(f"{type(struct).__name__}.{name} has {array.ndim} axes, not {axes}")
-        vars(struct)[name] = array = array if array.flags.writeable else array.copy()
+        struct.__dict__[name] = array = array if array.flags.writeable else array.copy()
         address = ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
-        _store_number(struct, name, (address, *array.shape))
+        getattr(struct._memory, name)[:] = (address, *array.shape)
 
     element = types.float64 if dtype is np.float64 else types.int64
     return _Slot(ctypes.c_int64 * (1 + axes), types.Array(element, axes, "C"), store)

@@ -326,10 +326,10 @@ class Retuner(msgspec.Struct):
 
 def _statuses_to_tune_on(block: Block) -> Indices:
     """A tuning cannot weigh its labels, so it leaves out those that a fault would mislead."""
-    flags = block.predictions[:, :, FLAGS]
-    if flags.max() < Flag.INEXACT:  # the highest bit
+    inexact = block.predictions[:, :, FLAGS] >= Flag.INEXACT.value  # the highest bit
+    if not np.count_nonzero(inexact):
         return block.statuses
-    return np.maximum(block.statuses, RowStatus.INCOMPLETE * (flags >= Flag.INEXACT).any(axis=1))
+    return np.maximum(block.statuses, RowStatus.INCOMPLETE * inexact.any(axis=1))
 
 
 def _detectors(champion: Learner, row: int) -> list[DriftDetector]:

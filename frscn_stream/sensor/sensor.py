@@ -155,7 +155,7 @@ class Sensor(msgspec.Struct, dict=True):
         model, block, learner = self.model, part.block, part.learner
         flags, count = block.predictions[:, :, FLAGS], len(block.inputs)
         throughout = model.frozen or part.moved_input is not None
-        if not (faulty or throughout or flags.any()):
+        if not (faulty or throughout or np.count_nonzero(flags)):
             return {}
         places = {*(range(count) if throughout else flags.nonzero()[0].tolist())}
         places.update(at for at in range(count if faulty else 0) if first + at in faulty)
@@ -210,7 +210,8 @@ class Sensor(msgspec.Struct, dict=True):
 
     def _count_rows(self, predicted: PredictedBlock, learner: Learner) -> None:
         count = len(predicted.times)
-        if not np.isfinite(predicted.block.predictions[:, :, : HALF_WIDTH + 1]).all():
+        finite = np.isfinite(predicted.block.predictions[:, :, : HALF_WIDTH + 1])
+        if np.count_nonzero(finite) < finite.size:  # quicker than `all` for a row or two
             raise ArithmeticError(f"a prediction from row {self.rows} on is not finite")
         self.rows += count
         self.counts.rows[GOOD] += count - len(predicted.doubts)

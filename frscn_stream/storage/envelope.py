@@ -3,6 +3,7 @@
 Decoding builds only the schema's records, so nothing in the bytes can run.
 """
 
+import functools
 import hashlib
 import struct
 import zlib
@@ -40,9 +41,14 @@ def _plain(value: Any) -> Any:
     raise InputError(f"{value!r} cannot be stored; use text, a number or a tuple of them")
 
 
+@functools.cache
+def _holds_integers(array_type: type) -> bool:
+    return get_args(get_args(array_type)[1])[0] is np.int64
+
+
 def _array(wanted: type, stored: Any) -> Any:
     kind, shape, data = stored
-    if (kind == "i") != (get_args(get_args(wanted)[1])[0] is np.int64):
+    if (kind == "i") != _holds_integers(wanted):
         raise ValueError("an array has the wrong type of number")
     return np.frombuffer(data, _DTYPES[kind]).reshape(shape).copy()
 

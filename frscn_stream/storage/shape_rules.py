@@ -15,6 +15,8 @@ def require_shapes(record: Any, **wanted: int | tuple[int | None, ...]) -> None:
         value: Sized = getattr(record, name)
         found = value.shape if isinstance(value, np.ndarray) else (len(value),)
         shape = shape if isinstance(shape, tuple) else (shape,)
+        if found == shape:
+            continue
         if len(found) != len(shape) or any(b not in (a, None) for a, b in zip(found, shape)):
             raise ValueError(f"{type(record).__name__}.{name} has the shape {found}, not {shape}")
 

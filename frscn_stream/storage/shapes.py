@@ -224,8 +224,9 @@ def _archive(archive: schema.Archive, model: schema.Model) -> None:
     require_within("a row's status", archive.new_statuses, 0, _STATUSES)
     require_within("an input that holds names", [*archive.changes], 0, width)
     for block in archive.blocks:
-        require_shapes(block, deviations=(None, width), centres=width, scales=width)
-        require_shapes(block, lengths=len(block.deviations), statuses=len(block.deviations))
+        count = len(block.deviations)
+        require_shapes(block, deviations=(count, width), lengths=count, statuses=count)
+        require_shapes(block, centres=width, scales=width)
     if archive.blocks:
         lengths = np.concatenate([block.lengths for block in archive.blocks])
         statuses = np.concatenate([block.statuses for block in archive.blocks])

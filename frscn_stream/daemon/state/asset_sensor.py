@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from typing import NamedTuple
 
@@ -18,6 +20,7 @@ from frscn_stream.sensor.sensor import QUALITY_NAMES, PredictedRow, Sensor
 log = logging.getLogger(__name__)
 
 _MOST_RUNS = 16
+_REPLAYED_AT_ONCE = 32
 
 
 class Published(msgspec.Struct, gc=False):
@@ -79,6 +82,7 @@ class AssetSensor:
         self.journal: list[int] = []  # the records that a restore would replay
         self.journal_bytes = 0.0
         self.snapshot_bytes = 0  # 0 while a snapshot has yet to be written
+        self._replayed_rows = -1  # how many it had published after the steps that wait, if any do
         self.totals_before = Totals()
         self.context = {"sensor": name, "asset": asset}
 
@@ -133,24 +137,40 @@ class AssetSensor:
         return entry if events or rows else None, messages
 
     def replay(self, entry: JournalEntry) -> bool:
-        """Redo a journalled step without publishing. False if the snapshot already has it."""
+        """Redo a journalled step without publishing. False if the snapshot already has it.
+
+        Rows are far cheaper in blocks, so they wait for more steps, or for `finish_replay`.
+        """
         if (snapshot := self.snapshot) is None:
             return True
-        sensor = snapshot.sensor
-        if (entry.first_event + len(entry.events), entry.rows) <= (snapshot.events, sensor.rows):
+        rows = max(snapshot.sensor.rows, self._replayed_rows)
+        if (entry.first_event + len(entry.events), entry.rows) <= (snapshot.events, rows):
             return False
-        try:
+        with self._failing_alone():
             if entry.first_event != snapshot.events:
                 raise LookupError(f"its journal lacks event {snapshot.events}")
             apply(snapshot, entry.events)
-            snapshot.heard_at = entry.heard_at
-            for row in sensor.drain(until_rows=entry.rows):
+            snapshot.heard_at, self._replayed_rows = entry.heard_at, entry.rows
+        if self.waiting >= _REPLAYED_AT_ONCE:
+            self.finish_replay()
+        return True
+
+    def finish_replay(self) -> None:
+        rows, self._replayed_rows = self._replayed_rows, -1
+        if (snapshot := self.snapshot) is None or rows < 0:
+            return
+        with self._failing_alone():
+            for row in snapshot.sensor.drain(until_rows=rows):
                 _is_first_at(snapshot, row.time)
+        snapshot.sensor.notices.clear()
+        snapshot.sensor.aligner.labels.missed.clear()
+
+    @contextmanager
+    def _failing_alone(self) -> Iterator[None]:
+        try:
+            yield
         except Exception as error:
             self.fail(error)
-        sensor.notices.clear()
-        sensor.aligner.labels.missed.clear()
-        return True
 
     def fail(self, error: Exception) -> None:
         self.snapshot, self.failure = None, f"{self} has failed: {error}"

@@ -54,6 +54,9 @@ def restore_sensors(
                     asset_sensor.journal.append(key[1])
                     asset_sensor.journal_bytes += share
         heartbeat()
+    for asset_sensor in sensors.values():
+        asset_sensor.finish_replay()
+        heartbeat()
     return sensors
 
 
