@@ -40,8 +40,9 @@ def test_an_operator_lists_forgets_and_resets_assets(frscn, plain, column):
     until(lambda: "column-1 starts again" in daemon.log, "the reset")
     assert daemon.ready().assets() == {"column-1", "column-2", "column-3"}
     scored = {each.labels["asset"]: each.value for each in daemon.samples("frscn_scored_labels")}
-    # Three of column-2's own results are due by row 60, and three were waiting in the model file.
-    assert (scored["column-1"], scored["column-2"]) == (0, 6)
+    # Three of column-2's own results are due by row 60. Three more were waiting in the model file,
+    # but are of training rows, for which nothing was published.
+    assert (scored["column-1"], scored["column-2"]) == (0, 3)
 
 
 def test_a_file_for_an_asset_that_the_sensor_does_not_serve_is_refused(frscn, plain, column):
