@@ -104,7 +104,8 @@ def test_the_forecast_beats_no_change_and_its_interval_holds(request, name, rows
     rows = request.getfixturevalue(name)[:-rows_ahead]
     truth = {"tank": TANK, "reactor": REACTOR}[name].truth[TRAIN + rows_ahead :]
     assert rms(rows["ahead"] - truth) < most * rms(rows["prediction"] - truth)
-    assert 0.85 < ((rows["ahead_lower"] < truth) & (rows["ahead_upper"] > truth)).mean() < 0.99
+    lower, upper = rows.select("ahead_lower", "ahead_upper").to_numpy().T
+    assert 0.85 < ((lower < truth) & (truth < upper)).mean() < 0.99
 
 
 def test_the_forecast_is_what_is_published_later_if_nothing_moves():
