@@ -126,11 +126,13 @@ class Numbers:
             return _as(text, ".")
         point, comma = _as(text, "."), _as(text, ",")
         doubtful = point.is_not_null() & comma.is_not_null() & (point != comma)
-        mark = self._mark_for(at, doubtful) if doubtful.any() else "."
+        if not doubtful.any():
+            return point.fill_null(comma)
+        mark = self._mark_for(at, doubtful)
         chosen, other = (point, comma) if mark == "." else (comma, point)
-        if doubtful.any():
-            self._check_sizes(at, mark, chosen.fill_null(other), other, doubtful)
-        return chosen.fill_null(other)
+        values = chosen.fill_null(other)
+        self._check_sizes(at, mark, values, other, doubtful)
+        return values
 
     def _check_sizes(
         self, at: int, mark: str, values: pl.Series, other: pl.Series, doubtful: pl.Series

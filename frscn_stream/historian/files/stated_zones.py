@@ -74,7 +74,8 @@ def stated_zone(table: Table, time: list[int], wall: Indices) -> Statement | Non
 
 def _footer(table: Table, time: list[int]) -> list[str]:
     """Those of its last lines that have no time."""
-    last = np.arange(len(table.columns[0]))[-_FOOTER_LINES:]
+    count = len(table.columns[0])
+    last = np.arange(max(count - _FOOTER_LINES, 0), count)
     rows = (row for row in table.rows(last) if not (time and re.match(r"\W*\d", row[time[0]])))
     return [" ".join(filter(None, row))[:500] for row in rows]
 

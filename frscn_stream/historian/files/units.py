@@ -2,12 +2,12 @@
 they count as different only if the values are of different sizes too."""
 
 import re
-import unicodedata
 
 import numpy as np
 import polars as pl
 
 from frscn_stream.arrays import Indices, Mask, Vector
+from frscn_stream.historian.readings import fold
 
 
 def are_spelled_alike(one: str, other: str) -> bool:
@@ -15,8 +15,8 @@ def are_spelled_alike(one: str, other: str) -> bool:
     >>> [are_spelled_alike("deg C", unit) for unit in ("°C", "[degc]", "°F")]
     [True, True, False]
     """
-    one, other = (unicodedata.normalize("NFKC", each).casefold() for each in (one, other))
-    return re.sub(r"deg|[^\w%/]", "", one) == re.sub(r"deg|[^\w%/]", "", other)
+    one, other = (re.sub(r"deg|[^\w%/]", "", fold(each)) for each in (one, other))
+    return one == other
 
 
 def are_of_another_size(values: Vector, usual: Vector) -> bool:

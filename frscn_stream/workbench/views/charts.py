@@ -166,8 +166,7 @@ class Chart:
         marks = [(max(start, first), min(stop, last), RED, "Excluded") for start, stop in excluded]
         for spell in spells:
             colour = GREY if spell.what == STOPPED else AMBER
-            text = spell.text
-            marks.append((spell.first, spell.last, colour, text))
+            marks.append((spell.first, spell.last, colour, spell.text))
         if marks != self._marked:
             self._marked = marks
             ends = np.array([mark[:2] for mark in marks], np.int64).reshape(-1, 2)
